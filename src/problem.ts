@@ -1,0 +1,62 @@
+/** Every stable `code` that a reply can carry, with its HTTP status. */
+export const PROBLEM_STATUS = {
+  invalid_manifest: 400,
+  invalid_request: 400,
+  invalid_name: 400,
+  duplicate_name: 400,
+  unauthorized: 401,
+  source_not_allowed: 403,
+  source_unreadable: 403,
+  source_not_found: 404,
+  bundle_not_found: 404,
+  not_found: 404,
+  request_timeout: 408,
+  source_changed: 409,
+  precondition_failed: 412,
+  manifest_too_large: 413,
+  too_many_entries: 413,
+  archive_too_large: 413,
+  range_not_satisfiable: 416,
+  /** A FIFO, a device, a symlink loop, or a zip to merge that cannot be read. */
+  source_unsupported: 422,
+  size_mismatch: 422,
+  crc_mismatch: 422,
+  zip64_required: 422,
+  internal_error: 500,
+  bundle_damaged: 500,
+  origin_failed: 502,
+  busy: 503,
+  shutting_down: 503,
+  spool_full: 503,
+  store_unavailable: 503,
+  origin_timeout: 504,
+} as const;
+
+export type ProblemCode = keyof typeof PROBLEM_STATUS;
+
+/** One fault among several, and the part of the manifest that it belongs to. */
+export interface ProblemItem {
+  /** A JSON pointer into the manifest, such as `/entries/3/size`. */
+  pointer: string;
+  code: ProblemCode;
+  detail: string;
+}
+
+export interface ProblemOptions extends ErrorOptions {
+  errors?: ProblemItem[];
+}
+
+/** A fault that a caller may be told of. Its message holds no secret and no path of the server. */
+export class Problem extends Error {
+  override readonly name: string = 'Problem';
+  readonly code: ProblemCode;
+  readonly status: number;
+  readonly errors: ProblemItem[];
+
+  constructor(code: ProblemCode, detail: string, options: ProblemOptions = {}) {
+    super(detail, options);
+    this.code = code;
+    this.status = PROBLEM_STATUS[code];
+    this.errors = options.errors ?? [];
+  }
+}
