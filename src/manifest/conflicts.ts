@@ -1,0 +1,86 @@
+import type { ArchiveFormat } from '../archive/archive.js';
+import type { GivenOptions, ManifestEntry } from './schema.js';
+
+// Fields that are each valid, but make no sense together.
+
+/** Takes the field to blame, if there is one, and the rest of a sentence about it. */
+export type Report = (field: string | undefined, complaint: string) => void;
+
+const SOURCES = ['path', 'url', 'text', 'base64'] as const;
+
+export function checkOptions(options: GivenOptions, format: ArchiveFormat, report: Report): void {
+  if (format !== 'zip') {
+    reportZipOnly(options, ['password', 'encryption', 'comment'], format, report);
+    if (options.zip64 === 'on') report('zip64', zipOnly(format));
+    if (format === 'tar' && options.compression === 'deflate') {
+      report('compression', 'cannot be "deflate" in a plain tar; use the format "tar.gz"');
+    }
+    return;
+  }
+  if (options.tar) report('tar', 'needs the format "tar" or "tar.gz"');
+  if (options.encryption && !options.password) report('encryption', 'needs a "password"');
+  if (options.password && options.reproducible) {
+    report('reproducible', 'cannot go with a "password": encryption differs in every download');
+  }
+}
+
+export function checkNoBundleOptions(options: GivenOptions, report: Report): void {
+  for (const field of ['expiresIn', 'measure'] as const) {
+    if (options[field]) report(field, 'applies only to a link, made by POST /v1/bundles');
+  }
+}
+
+export function checkEntry(entry: ManifestEntry, format: ArchiveFormat, report: Report): void {
+  const [source, second] = SOURCES.filter((field) => entry[field] !== undefined);
+  if (second) report(second, `cannot go with "${source}": an entry has one source`);
+  else if (source === undefined) checkEmptyFolder(entry, report);
+  else if (source === 'text' || source === 'base64') checkInline(entry, source, report);
+
+  const isHttp = /^http/i.test(entry.url ?? '');
+  if (entry.headers && !isHttp) report('headers', 'needs an http:// or https:// "url"');
+  const isFetched = entry.path !== undefined || entry.url !== undefined;
+  if (entry.merge && !isFetched) report('merge', 'needs the "path" or "url" of a zip');
+  for (const field of ['include', 'exclude'] as const) {
+    if (entry[field]?.length && !entry.merge && (isHttp || !isFetched)) {
+      report(field, 'applies only to a folder or to a merged zip');
+    }
+  }
+  if (format !== 'zip') checkTarEntry(entry, format, report);
+}
+
+function checkEmptyFolder(entry: ManifestEntry, report: Report): void {
+  if (!entry.name?.endsWith('/')) {
+    report(undefined, 'needs a "path", "url", "text" or "base64", or a "name" that ends in "/"');
+    return;
+  }
+  for (const field of ['size', 'crc32'] as const) {
+    if (entry[field]) report(field, 'does not apply to a folder');
+  }
+}
+
+function checkInline(entry: ManifestEntry, source: string, report: Report): void {
+  if (!entry.name) report('name', `is needed for an entry with "${source}"`);
+  else if (entry.name.endsWith('/')) report('name', `ends in "/", but a folder has no "${source}"`);
+}
+
+function checkTarEntry(entry: ManifestEntry, format: ArchiveFormat, report: Report): void {
+  reportZipOnly(entry, ['comment', 'level'], format, report);
+  if (entry.compression === (format === 'tar' ? 'deflate' : 'store')) {
+    report('compression', zipOnly(format));
+  }
+}
+
+function reportZipOnly<Fields>(
+  given: Fields,
+  fields: (keyof Fields & string)[],
+  format: ArchiveFormat,
+  report: Report,
+): void {
+  for (const field of fields) {
+    if (given[field] !== undefined && given[field] !== '') report(field, zipOnly(format));
+  }
+}
+
+function zipOnly(format: ArchiveFormat): string {
+  return `is not possible in a ${format} archive; leave it out, or use the format "zip"`;
+}

@@ -1,0 +1,54 @@
+import type { ArchiveFormat } from '../archive/archive.js';
+import { isRecord, withoutNulls } from '../lenient.js';
+import { checkEntry } from './conflicts.js';
+import type { Faults } from './faults.js';
+import { entrySchema, type ManifestEntry } from './schema.js';
+
+const HAS_SCHEME = /^\s*[a-z][a-z\d+.-]+:\/\//i;
+
+/** What the schema might refuse or change in a name or a path. Too much is safe; too little is not. */
+const NOT_PLAIN = /[\\:\p{Cc}\p{Cs}]|(?:^|\/)(?:\/|\.\.?(?:\/|$))/u;
+const MAX_PLAIN_LENGTH = 1024;
+
+/** Gives undefined, and adds to `faults`, where a field of the entry is not valid. */
+export function parseEntry(
+  input: unknown,
+  index: number,
+  format: ArchiveFormat,
+  faults: Faults,
+): ManifestEntry | undefined {
+  const plain = asPlainEntry(input);
+  if (plain) return plain;
+
+  const path = ['entries', index];
+  const { data, error } = entrySchema.safeParse(toObject(input));
+  if (error) {
+    faults.addIssues(path, error, () => Object.keys(entrySchema.shape));
+    return undefined;
+  }
+  checkEntry(data, format, (field, complaint) => {
+    faults.add(field ? [...path, field] : path, complaint);
+  });
+  return data;
+}
+
+function toObject(input: unknown): unknown {
+  if (typeof input !== 'string') return withoutNulls(input);
+  return HAS_SCHEME.test(input) ? { url: input } : { path: input };
+}
+
+/** Long manifests are made of paths with or without a name, and these need no schema. */
+function asPlainEntry(input: unknown): ManifestEntry | undefined {
+  if (isPlain(input)) return { path: input };
+  if (!isRecord(input)) return undefined;
+  const { name, path } = input;
+  if (!isPlain(path)) return undefined;
+  const fields = Object.keys(input).length;
+  if (fields === 1) return { path };
+  return fields === 2 && isPlain(name) ? { name, path } : undefined;
+}
+
+function isPlain(value: unknown): value is string {
+  if (typeof value !== 'string') return false;
+  return value.length > 0 && value.length <= MAX_PLAIN_LENGTH && !NOT_PLAIN.test(value);
+}

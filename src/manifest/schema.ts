@@ -1,0 +1,165 @@
+import { z } from 'zod';
+import type { ArchiveFormat } from '../archive/archive.js';
+import { oneOf, toBoolean, trueOrFalse, wholeNumber, withoutNulls } from '../lenient.js';
+import * as values from './values.js';
+
+const DAY = 86_400;
+
+/** What an archive's options are where the manifest is silent. */
+export const DEFAULTS = {
+  compression: 'auto',
+  level: 6,
+  bufferPerEntry: 'auto',
+  zip64: 'auto',
+  encryption: 'aes256',
+  reproducible: false,
+  onMissing: 'fail',
+  onDuplicate: 'rename',
+  expiresIn: DAY,
+  measure: false,
+} as const;
+
+const compression = oneOf(['auto', 'store', 'deflate'], { stored: 'store', deflated: 'deflate' });
+const level = wholeNumber(0, 9);
+const comment = values.textUpTo(values.MAX_FIELD_BYTES);
+
+/** The text forms that a numeric field also takes, for the API description. */
+const orText = { type: ['integer', 'string'] };
+
+export const entrySchema = z
+  .strictObject(
+    {
+      name: values.entryName.meta({
+        description:
+          'The name in the archive; by default the source\'s last segment. `""` puts a folder\'s contents at the top. With no source, a name ending in `/` makes an empty folder.',
+        examples: ['reports/2026.csv'],
+      }),
+      path: values.localPath.describe("A file or a folder under the server's root."),
+      url: values.sourceUrl.describe(
+        'An `http://`, `https://` or `s3://` URL that the server allows. An S3 URL ending in `/` is a folder.',
+      ),
+      text: values.text().describe('The content itself, written as UTF-8.'),
+      base64: values.base64.describe('The content itself, in standard or URL-safe base64.'),
+      size: wholeNumber(0).describe('The size in bytes. It is verified, never trusted.'),
+      crc32: values.crc32.meta({
+        ...orText,
+        description: 'The CRC-32, as a number or as hex text. It is verified, never trusted.',
+        examples: ['cbf43926'],
+      }),
+      mtime: values.time.meta({
+        ...orText,
+        description:
+          'The time of last change: ISO 8601 (UTC unless it names a zone), an HTTP date, or seconds since 1970.',
+        examples: ['2026-03-01T12:00:00Z'],
+      }),
+      mode: values.mode.meta({
+        ...orText,
+        description: 'Unix permissions, as octal text or as a number.',
+        examples: ['0755'],
+      }),
+      comment: comment.describe("The entry's comment. ZIP only."),
+      compression: compression.describe("Overrides the archive's `compression`. ZIP only."),
+      level: level.describe("Overrides the archive's `level`. ZIP only."),
+      headers: values.headers.describe('Request headers for an HTTP `url`.'),
+      include: values.globs.meta({
+        description: 'Of a folder or a merged zip, takes only what matches one of these globs.',
+        examples: [['**/*.csv']],
+      }),
+      exclude: values.globs.meta({
+        description: 'Of a folder or a merged zip, leaves out what matches one of these globs.',
+        examples: [['tmp/**']],
+      }),
+      merge: trueOrFalse().describe(
+        'The source is a zip whose entries join the archive, under `name` if there is one.',
+      ),
+    },
+    { error: 'must be a path, a URL or an object' },
+  )
+  .partial();
+
+export const tarSchema = z
+  .strictObject(
+    {
+      uid: wholeNumber(0, 0xffffffff).describe("The owner's id for every entry."),
+      gid: wholeNumber(0, 0xffffffff).describe("The group's id for every entry."),
+      uname: accountName().describe("The owner's name for every entry."),
+      gname: accountName().describe("The group's name for every entry."),
+      blockFactor: wholeNumber(1, 2048).describe(
+        'The archive is padded to a multiple of this many 512-byte blocks.',
+      ),
+    },
+    { error: 'must be an object' },
+  )
+  .partial();
+
+function accountName(): z.ZodString {
+  return values.textUpTo(255).refine((name) => !/\p{Cc}/u.test(name), 'holds a control character');
+}
+
+/** Every field of a manifest but its entries, which are checked a slice at a time. */
+export const optionsSchema = z
+  .strictObject({
+    filename: values.textUpTo(1024).meta({
+      description: "The name that a browser saves the archive under. It gets the format's ending.",
+      default: 'archive.zip',
+      examples: ['order 1042.zip'],
+    }),
+    format: oneOf(['zip', 'tar', 'tar.gz'], { tgz: 'tar.gz' }).describe(
+      "By default what the filename's ending says, or else `zip`.",
+    ),
+    comment: comment
+      .refine((text) => !text.includes('PK\x05\x06'), "holds the signature of a ZIP's end record")
+      .describe("The archive's comment. ZIP only."),
+    compression: compression.describe(
+      '`auto` stores what is already compressed and deflates the rest. `store` gives an exact length wherever sizes are known.',
+    ),
+    level: level.describe('The deflate level, from 0 (none) to 9 (smallest).'),
+    bufferPerEntry: z
+      .preprocess(toBoolean, z.literal(['auto', true, false], 'must be "auto", true or false'))
+      .describe(
+        'Whether an entry is measured before its header is sent. `true` suits the strictest streaming readers, and `false` never holds an entry back.',
+      ),
+    zip64: oneOf(['auto', 'on', 'off'], { true: 'on', false: 'off' }).describe(
+      '`auto` uses Zip64 only where it is needed; `off` refuses what would need it.',
+    ),
+    password: values
+      .textUpTo(1024)
+      .min(1, 'is empty; leave it out for an archive without encryption')
+      .describe('Encrypts every entry. ZIP only.'),
+    encryption: oneOf(['aes256', 'aes128', 'zipcrypto'], {
+      'aes-256': 'aes256',
+      'aes-128': 'aes128',
+    }).describe('The cipher for `password`. `zipcrypto` is weak, but Windows Explorer opens it.'),
+    reproducible: trueOrFalse().describe(
+      'Gives the same bytes on any machine: a pinned codec, and fixed times and modes unless given.',
+    ),
+    onMissing: oneOf(['fail', 'skip']).describe(
+      '`skip` leaves out a source that fails, and lists it in `MISSING-FILES.txt` in the archive.',
+    ),
+    onDuplicate: oneOf(['rename', 'fail']).describe(
+      '`rename` turns a second `a.txt` into `a (2).txt`.',
+    ),
+    tar: z.preprocess(withoutNulls, tarSchema).describe('Ownership and padding. tar only.'),
+    expiresIn: wholeNumber(1, 3650 * DAY).describe('Seconds until the link expires. Bundles only.'),
+    measure: trueOrFalse().describe(
+      'Compresses once at creation, so that a compressed bundle has a length and resumes. Bundles only.',
+    ),
+  })
+  .partial();
+
+export type ManifestEntry = z.output<typeof entrySchema>;
+export type TarOptions = z.output<typeof tarSchema>;
+
+/** The options as they were given, without defaults. */
+export type GivenOptions = z.output<typeof optionsSchema>;
+
+type Defaulted = keyof typeof DEFAULTS;
+
+export interface Manifest
+  extends Omit<GivenOptions, Defaulted>,
+    Required<Pick<GivenOptions, Defaulted>> {
+  /** With the format's ending, but otherwise as it was typed. */
+  filename: string;
+  format: ArchiveFormat;
+  entries: ManifestEntry[];
+}

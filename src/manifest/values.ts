@@ -1,0 +1,142 @@
+import { z } from 'zod';
+import { normalizeName } from '../../lib/names.js';
+import { integerBetween, toNumber, withoutNulls } from '../lenient.js';
+import { parseTime } from './time.js';
+
+// The kinds of value that a manifest's fields take.
+
+/** The most that a ZIP can hold in a name or a comment. */
+export const MAX_FIELD_BYTES = 65_535;
+const MAX_GLOBS = 1000;
+const MAX_GLOB_LENGTH = 1024;
+const MAX_WILDCARDS = 10;
+const FIRST_SECOND = Date.parse('0001-01-01T00:00:00Z') / 1000;
+const LAST_SECOND = Date.parse('9999-12-31T23:59:59Z') / 1000;
+const FRAMING_HEADERS =
+  /^(?:connection|content-length|expect|if-range|keep-alive|range|transfer-encoding|upgrade)$/i;
+
+export function text(): z.ZodString {
+  return z
+    .string({ error: 'must be text' })
+    .refine((value) => !/\p{Cs}/u.test(value), { error: 'is not valid Unicode', abort: true });
+}
+
+export function textUpTo(bytes: number): z.ZodString {
+  const error = `is longer than ${bytes.toLocaleString('en')} bytes`;
+  return text().refine((value) => Buffer.byteLength(value) <= bytes, { error, abort: true });
+}
+
+export const entryName = textUpTo(MAX_FIELD_BYTES).transform((name, context) => {
+  try {
+    return normalizeName(name);
+  } catch (error) {
+    const message = `is refused: ${(error as Error).message}`;
+    context.addIssue({ code: 'custom', message, params: { code: 'invalid_name' } });
+    return z.NEVER;
+  }
+});
+
+export const localPath = textUpTo(4096)
+  .min(1, { error: 'is empty; "." means the whole root' })
+  .refine((path) => !path.includes('\0'), { error: 'holds a NUL character' });
+
+export const sourceUrl = textUpTo(MAX_FIELD_BYTES)
+  .trim()
+  .refine((url) => /^s3:\/\/[^/]/i.test(url) || (/^https?:\/\//i.test(url) && URL.canParse(url)), {
+    error: 'must be a whole URL that begins with http://, https:// or s3://',
+  });
+
+/** Node's decoder skips what it does not understand, so a damaged text is caught here. */
+export const base64 = z
+  .string({ error: 'must be text' })
+  .overwrite((data) => data.replace(/^data:[^,]{0,200};base64,/i, '').replace(/[ \t\r\n]+/g, ''))
+  .refine(isBase64, { error: 'is not valid base64' });
+
+function isBase64(data: string): boolean {
+  const padding = data.endsWith('==') ? 2 : Number(data.endsWith('='));
+  const digits = data.slice(0, data.length - padding);
+  const isWhole = padding > 0 ? data.length % 4 === 0 : data.length % 4 !== 1;
+  return isWhole && !/[^\w+/-]/.test(digits);
+}
+
+export const crc32 = z.preprocess(
+  toCrc,
+  integerBetween(0, 0xffffffff, 'must be a 32-bit number, or up to 8 hex digits as text'),
+);
+
+function toCrc(value: unknown): unknown {
+  const hex = typeof value === 'string' && /^(?:0x)?([\da-f]{1,8})$/i.exec(value.trim())?.[1];
+  const crc = hex ? Number.parseInt(hex, 16) : toNumber(value);
+  // Languages without unsigned integers give half of all CRCs a minus sign.
+  return typeof crc === 'number' && crc < 0 && crc >= -(2 ** 31) ? crc + 2 ** 32 : crc;
+}
+
+export const time = z.preprocess(
+  toSeconds,
+  integerBetween(
+    FIRST_SECOND,
+    LAST_SECOND,
+    'must be an ISO 8601 time, an HTTP date, or seconds (not milliseconds) since 1970',
+  ),
+);
+
+function toSeconds(value: unknown): unknown {
+  const given = toNumber(value);
+  if (typeof given === 'number') return Math.floor(given);
+  return typeof given === 'string' ? (parseTime(given.trim()) ?? given) : given;
+}
+
+export const mode = z.preprocess(
+  toMode,
+  integerBetween(0, 0o7777, 'must be permissions, as octal text such as "0755" or as a number'),
+);
+
+function toMode(value: unknown): unknown {
+  // Read in decimal, 600 to 777 are modes that nobody wants: whoever writes 644 means "644".
+  const isOctal = typeof value === 'number' ? value >= 600 && value <= 777 : true;
+  const isScalar = typeof value === 'number' || typeof value === 'string';
+  const octal = isScalar && isOctal && /^(?:0o)?([0-7]{1,7})$/i.exec(String(value).trim())?.[1];
+  const bits = octal ? Number.parseInt(octal, 8) : value;
+  // What stat() gives has the type of a file or a folder above the permissions.
+  const hasType = typeof bits === 'number' && [0o04, 0o10].includes(Math.floor(bits / 0o10000));
+  return hasType ? bits % 0o10000 : bits;
+}
+
+const glob = textUpTo(MAX_GLOB_LENGTH)
+  .min(1, { error: 'is empty' })
+  .refine((pattern) => (pattern.match(/\*+|[{(]/g)?.length ?? 0) <= MAX_WILDCARDS, {
+    error: `has more than ${MAX_WILDCARDS} wildcards and groups; use several simpler patterns`,
+  });
+
+export const globs = z.preprocess(
+  (value, context) => {
+    // Counted before the items are checked, so that a huge list is cheap to refuse.
+    if (Array.isArray(value) && value.length > MAX_GLOBS) {
+      context.addIssue({ code: 'custom', message: `has more than ${MAX_GLOBS} patterns` });
+    }
+    return typeof value === 'string' ? [value] : value;
+  },
+  z.array(glob, { error: 'must be a pattern or a list of patterns' }),
+);
+
+const headerName = z
+  .string()
+  .regex(/^[\w!#$%&'*+.^`|~-]+$/, { error: 'is not a valid header name' })
+  .refine((name) => !FRAMING_HEADERS.test(name), { error: 'is a header that zipspout sets' });
+
+const headerValue = z.preprocess(
+  (value) => (typeof value === 'number' ? String(value) : value),
+  textUpTo(16_384).refine((value) => !/[^\t\x20-\x7e\x80-\xff]/.test(value), {
+    error: 'holds a character that a header cannot carry',
+  }),
+);
+
+export const headers = z.preprocess(
+  withoutNulls,
+  z.record(headerName, headerValue, {
+    error: (issue) =>
+      issue.code === 'invalid_key'
+        ? issue.issues[0]?.message
+        : 'must be an object of header names and values',
+  }),
+);
