@@ -1,0 +1,73 @@
+import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+
+const ID_BYTES = 24;
+/** `ID_BYTES` as base64url. A leading dash would read as an option on a command line. */
+const ID_PATTERN = /^\w[\w-]{31}$/;
+
+const CIPHER = 'aes-256-gcm';
+const ENVELOPE_VERSION = Buffer.of(1);
+const NONCE_LENGTH = 12;
+const TAG_LENGTH = 16;
+const HEAD_LENGTH = ENVELOPE_VERSION.length + NONCE_LENGTH;
+
+/**
+ * The secret in a download link, and the two things derived from it: where its record is stored,
+ * and the key that encrypts it. A store sees only the first, so a copy of the store opens no link.
+ */
+export class Link {
+  /** Names the record in a store. It reveals neither the id nor the encryption key. */
+  readonly key: string;
+  readonly #id: string;
+  readonly #encryptionKey: Buffer;
+
+  private constructor(id: string) {
+    this.#id = id;
+    this.key = derive(id, 'store key').toString('hex');
+    this.#encryptionKey = derive(id, 'encryption key');
+  }
+
+  static create(): Link {
+    return Link.parse(randomBytes(ID_BYTES).toString('base64url')) ?? Link.create();
+  }
+
+  /** Undefined for text that `create` could not have made. */
+  static parse(id: string): Link | undefined {
+    return ID_PATTERN.test(id) ? new Link(id) : undefined;
+  }
+
+  /** The credential. A getter, so that logging or serialising a link does not show it. */
+  get id(): string {
+    return this.#id;
+  }
+
+  /** Encrypts into an envelope: version, nonce, ciphertext, tag. */
+  seal(plain: Uint8Array): Buffer {
+    const nonce = randomBytes(NONCE_LENGTH);
+    const cipher = createCipheriv(CIPHER, this.#encryptionKey, nonce).setAAD(ENVELOPE_VERSION);
+    const ciphertext = [cipher.update(plain), cipher.final()];
+    return Buffer.concat([ENVELOPE_VERSION, nonce, ...ciphertext, cipher.getAuthTag()]);
+  }
+
+  /** Undefined if the envelope is damaged, or was sealed by another link. */
+  open(sealed: Uint8Array): Buffer | undefined {
+    if (sealed.length < HEAD_LENGTH + TAG_LENGTH) return undefined;
+    const version = sealed.subarray(0, ENVELOPE_VERSION.length);
+    if (!ENVELOPE_VERSION.equals(version)) return undefined;
+
+    const nonce = sealed.subarray(version.length, HEAD_LENGTH);
+    const decipher = createDecipheriv(CIPHER, this.#encryptionKey, nonce)
+      .setAAD(version)
+      .setAuthTag(sealed.subarray(-TAG_LENGTH));
+    const plain = decipher.update(sealed.subarray(HEAD_LENGTH, -TAG_LENGTH));
+    try {
+      decipher.final();
+      return plain;
+    } catch {
+      return undefined;
+    }
+  }
+}
+
+function derive(id: string, purpose: string): Buffer {
+  return Buffer.from(hkdfSync('sha256', id, 'zipspout link', purpose, 32));
+}

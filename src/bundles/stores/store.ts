@@ -1,0 +1,29 @@
+export interface StoredBundle {
+  record: Buffer;
+  /** In the order in which they were added. */
+  notes: Buffer[];
+}
+
+/**
+ * Keeps opaque records until they expire, each under the `key` of its link.
+ * A fault of the store itself rejects with the problem `store_unavailable`.
+ */
+export interface BundleStore {
+  /** The record is durable when this resolves. */
+  put(key: string, record: Uint8Array, expiresAt: Date): Promise<void>;
+  /** Undefined if the record is absent or has expired. */
+  get(key: string): Promise<StoredBundle | undefined>;
+  /**
+   * Appends a note, which goes when its record goes; does nothing if the record is gone. Several
+   * processes may append at once. Notes are a cache: one may be lost, but never comes back torn.
+   */
+  addNote(key: string, note: Uint8Array): Promise<void>;
+  /** Resolves to whether there was a record that had not expired. */
+  delete(key: string): Promise<boolean>;
+  /** Rejects unless the store is ready for use. */
+  check(): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Hears of faults that belong to no request. They are for the operator, and may name paths. */
+export type WarningListener = (message: string, error: unknown) => void;

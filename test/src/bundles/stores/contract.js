@@ -1,0 +1,109 @@
+// What every store must do. `prepare(t)` gives the options of `openStore` for an empty one.
+import { Link } from '#src/bundles/link.js';
+import { openStore } from '#src/bundles/stores/open.js';
+import { runOk } from '#support/programs.js';
+import { seeded } from '#support/random.js';
+import { until } from '#support/waiting.js';
+
+export const newKey = () => Link.create().key;
+export const inSeconds = (seconds) => new Date(Date.now() + seconds * 1000);
+export const record = Buffer.from('record');
+
+/** A store that closes when the test ends, and the warnings that it gives. */
+export function open(t, options) {
+  const warnings = [];
+  const store = openStore({ ...options, onWarning: (...warning) => warnings.push(warning) });
+  t.teardown(() => store.close());
+  return { store, warnings };
+}
+
+/** Runs `code` in another process, where `store` is open. */
+export function inAnotherProcess(options, code) {
+  const script = `
+    import { openStore } from '#src/bundles/stores/open.js';
+    const store = openStore(${JSON.stringify(options)});
+    ${code}
+    await store.close();`;
+  return runOk(process.execPath, ['--input-type=module', '-e', script], {
+    cwd: import.meta.dirname,
+  });
+}
+
+export async function testContract(t, prepare) {
+  const options = await prepare(t);
+  const { store, warnings } = open(t, options);
+
+  await t.test('records of any size come back as they were put', async (t) => {
+    for (const size of [1, 0, 2 ** 20 - 1, 2 ** 20, 2 ** 20 + 1, 5_000_000]) {
+      const key = newKey();
+      const bytes = new Uint8Array(seeded(size).bytes(size + 3)).subarray(3);
+      await store.put(key, bytes, inSeconds(600));
+      const found = await store.get(key);
+      t.ok(found.record.equals(bytes), `${size} bytes`);
+      t.same(found.notes, []);
+    }
+  });
+
+  await t.test('an unknown key has nothing, and a note does not change that', async (t) => {
+    const key = newKey();
+    await store.addNote(key, Buffer.from('note'));
+    t.equal(await store.get(key), undefined);
+    t.equal(await store.delete(key), false);
+  });
+
+  await t.test('notes come back in order, and go with their record', async (t) => {
+    const key = newKey();
+    const notes = [Buffer.from('one'), Buffer.alloc(0), seeded(1).bytes(1000)];
+    await store.put(key, record, inSeconds(600));
+    for (const note of notes) await store.addNote(key, new Uint8Array(note));
+    t.same(await store.get(key), { record, notes });
+    t.equal(await store.delete(key), true);
+    t.equal(await store.get(key), undefined);
+    await store.put(key, record, inSeconds(600));
+    t.same(await store.get(key), { record, notes: [] });
+  });
+
+  await t.test('a record expires, however many notes it gets', async (t) => {
+    const key = newKey();
+    const expiresAt = inSeconds(0.3);
+    await store.put(key, record, expiresAt);
+    await until('the record expires', async () => {
+      await store.addNote(key, Buffer.from('note'));
+      return !(await store.get(key));
+    });
+    t.ok(new Date() >= expiresAt, 'and not before its time');
+    t.equal(await store.delete(key), false);
+  });
+
+  await t.test('a record that has already expired is never seen', async (t) => {
+    const key = newKey();
+    await store.put(key, record, inSeconds(-1));
+    t.equal(await store.get(key), undefined);
+  });
+
+  await t.test('a record survives a process that is killed as soon as it is put', async (t) => {
+    const key = newKey();
+    const code = `
+      await store.put('${key}', Buffer.from('record'), new Date(Date.now() + 600_000));
+      process.kill(process.pid, 'SIGKILL');`;
+    await t.rejects(inAnotherProcess(options, code), /exited with null/);
+    t.same(await store.get(key), { record, notes: [] });
+  });
+
+  await t.test('notes from several processes at once all arrive whole', async (t) => {
+    const key = newKey();
+    await store.put(key, record, inSeconds(600));
+    const addNotes = (fill) => `
+      const note = Buffer.alloc(600_000, ${fill});
+      await Promise.all(Array.from({ length: 8 }, () => store.addNote('${key}', note)));`;
+    const fills = [1, 2, 3];
+    await Promise.all(fills.map((fill) => inAnotherProcess(options, addNotes(fill))));
+    const { notes } = await store.get(key);
+    const count = (whole) => notes.filter((note) => note.equals(whole)).length;
+    const counts = fills.map((fill) => count(Buffer.alloc(600_000, fill)));
+    t.same(counts, [8, 8, 8]);
+  });
+
+  await t.resolves(store.check(), 'it is ready');
+  t.same(warnings, []);
+}
