@@ -1,0 +1,33 @@
+import { quote } from '../../../lib/errors.js';
+import { Problem } from '../../problem.js';
+import type { S3Location } from '../source.js';
+
+const MAX_KEY_BYTES = 1024;
+
+/** The key is all that follows the bucket, taken literally: `%`, `+`, `?` and `#` mean nothing. */
+export function parseS3Url(text: string): S3Location {
+  const [, bucket, key = ''] = /^s3:\/\/([\w.-]+)(?:\/(.*))?$/is.exec(text) ?? [];
+  if (!bucket || /\p{Cs}/u.test(key)) {
+    throw new Problem('invalid_manifest', 'the URL is not valid; write it as s3://bucket/key');
+  }
+  if (Buffer.byteLength(key) > MAX_KEY_BYTES) {
+    throw new Problem('invalid_manifest', `an S3 key has at most ${MAX_KEY_BYTES} bytes`);
+  }
+  return { kind: 's3', bucket, key };
+}
+
+export function checkS3Allowed({ bucket, key }: S3Location, buckets: string[]): void {
+  if (!buckets.includes(bucket)) {
+    const detail = `the bucket ${quote(bucket)} is not allowed; add it to ZIPSPOUT_S3_BUCKETS`;
+    throw new Problem('source_not_allowed', detail);
+  }
+  // The bucket is part of the path, so a server or proxy that resolves ".." would leave it.
+  if (key.split(/[/\\]/).includes('..')) {
+    const detail = 'a key with a ".." segment could leave the buckets of ZIPSPOUT_S3_BUCKETS';
+    throw new Problem('source_not_allowed', detail);
+  }
+}
+
+export function s3Label({ bucket, key }: S3Location): string {
+  return quote(`s3://${bucket}/${key}`);
+}
