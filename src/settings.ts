@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { integerBetween, oneOf, toNumber, trueOrFalse, wholeNumber } from './lenient.js';
+import { parseAllowRule } from './sources/remote/allow-list.js';
 
 const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?b?)|b?)$/i;
 /** Node's timers stop at 2^31 milliseconds. */
@@ -36,6 +37,14 @@ function isWebUrl(text: string): boolean {
   return /^https?:\/\/[^?#@]+$/i.test(text) && URL.canParse(text);
 }
 
+const allowRule = z.string().superRefine((rule, context) => {
+  try {
+    parseAllowRule(rule);
+  } catch (error) {
+    context.addIssue(`is refused: ${(error as Error).message}`);
+  }
+});
+
 const bucket = z
   .string()
   .overwrite((name) => name.replace(/^s3:\/\/|\/$/gi, ''))
@@ -64,7 +73,7 @@ const table = z.object({
   host: z.string().prefault('127.0.0.1').describe('the address to listen on'),
   port: wholeNumber(0, 65_535).prefault('8080').describe('the port to listen on'),
   root: z.string().optional().describe('the folder that local files come from; without it, none'),
-  allowUrls: list(z.string())
+  allowUrls: list(allowRule)
     .prefault('')
     .describe('origins or URL prefixes that may be fetched; * means any public address'),
   s3Buckets: list(bucket).prefault('').describe('S3 buckets that may be read'),
@@ -126,7 +135,7 @@ export const SETTINGS: SettingInfo[] = Object.entries(table.shape).map(([key, sc
   fallback: 'defaultValue' in schema.def ? String(schema.def.defaultValue) : '',
 }));
 
-/** A setting that cannot be used. The message names it, and never holds its value. */
+/** A setting that cannot be used. The message names it, and never holds a secret. */
 export class SettingsError extends Error {
   override readonly name: string = 'SettingsError';
 }

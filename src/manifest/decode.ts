@@ -1,13 +1,23 @@
 import { Problem } from '../problem.js';
+import { tooManyEntries } from './faults.js';
+import { checkJson } from './json-check.js';
+
+/** Parsed, JSON can take twenty times its size, so more than this is looked over first. */
+const HARMLESS_LENGTH = 2 ** 21;
+/** No list or object but `entries` has a reason to be longer than this. */
+const OTHER_ITEMS = 10_000;
 
 /** The JSON value in a manifest's bytes, which are UTF-8 or UTF-16, with or without a mark. */
-export function decodeManifest(bytes: Uint8Array): unknown {
+export function decodeManifest(bytes: Uint8Array, maxEntries: number = Infinity): unknown {
   const text = decodeText(bytes);
   if (text.trim() === '') throw new Problem('invalid_manifest', 'the manifest is empty');
+  const check = (): void =>
+    checkJson(text, Math.max(maxEntries, OTHER_ITEMS), () => tooManyEntries(maxEntries));
+  if (text.length > HARMLESS_LENGTH) check();
   try {
     return JSON.parse(text);
   } catch {
-    // The parser's own message quotes the text, which may hold a password.
+    check();
     throw new Problem('invalid_manifest', 'the manifest is not valid JSON');
   }
 }

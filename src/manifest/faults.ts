@@ -43,6 +43,11 @@ export class Faults {
   }
 }
 
+export function tooManyEntries(maxEntries: number): Problem {
+  const detail = `the manifest has more than the ${maxEntries} entries that ZIPSPOUT_MAX_ENTRIES allows`;
+  return new Problem('too_many_entries', detail);
+}
+
 function unknownField(key: string, fields: string[]): string {
   const bare = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, '');
   const meant = fields.find((field) => bare(field) === bare(key));

@@ -4,7 +4,7 @@ import { isRecord, withoutNulls } from '../lenient.js';
 import { Problem } from '../problem.js';
 import { checkNoBundleOptions, checkOptions, type Report } from './conflicts.js';
 import { parseEntry } from './entry.js';
-import { Faults } from './faults.js';
+import { Faults, tooManyEntries } from './faults.js';
 import { formatOf, withEnding } from './filename.js';
 import {
   DEFAULTS,
@@ -72,11 +72,8 @@ function toList(entries: unknown, maxEntries: number, faults: Faults): unknown[]
     faults.add(['entries'], 'must list at least one file, folder, URL or text');
     return [];
   }
-  if (list.length <= maxEntries) return list;
-  throw new Problem(
-    'too_many_entries',
-    `the manifest has ${list.length} entries, and ZIPSPOUT_MAX_ENTRIES allows ${maxEntries}`,
-  );
+  if (list.length > maxEntries) throw tooManyEntries(maxEntries);
+  return list;
 }
 
 async function parseEntries(

@@ -30,6 +30,7 @@ export const entrySchema = z
   .strictObject(
     {
       name: values.entryName.meta({
+        type: 'string',
         description:
           'The name in the archive; by default the source\'s last segment. `""` puts a folder\'s contents at the top. With no source, a name ending in `/` makes an empty folder.',
         examples: ['reports/2026.csv'],

@@ -1,0 +1,90 @@
+import { Problem } from '../problem.js';
+
+/** A manifest needs four levels: itself, its entries, an entry, and that entry's headers. */
+const MAX_DEPTH = 16;
+const SCALAR = /true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
+const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
+const ORDINARY_TEXT = /[ !#-[\]-\uffff]*/y;
+
+/**
+ * Throws a Problem where `text` is not JSON, nests too deeply, or has a list of more than
+ * `maxItems`. Unlike `JSON.parse`, it builds nothing, always says where, and never quotes the
+ * text, which may hold a password.
+ */
+export function checkJson(text: string, maxItems: number, tooMany: () => Problem): void {
+  let at = 0;
+  value(0);
+  if (peek() !== undefined) throw fault('expected nothing after the manifest');
+
+  function value(depth: number): void {
+    const next = peek();
+    if (next === '"') string();
+    else if (next === '{') container('}', depth + 1);
+    else if (next === '[') container(']', depth + 1);
+    else if (!skip(SCALAR)) throw fault('expected a value');
+  }
+
+  function container(closer: string, depth: number): void {
+    if (depth > MAX_DEPTH) throw fault(`it nests deeper than ${MAX_DEPTH} levels`);
+    at++;
+    if (take(closer)) return;
+    let items = 0;
+    do {
+      if (++items > maxItems) throw tooMany();
+      if (closer === '}') fieldName();
+      value(depth);
+    } while (take(','));
+    if (!take(closer)) throw fault(`expected "," or "${closer}"`);
+  }
+
+  function fieldName(): void {
+    if (peek() !== '"') throw fault('expected the name of a field, in double quotes');
+    string();
+    if (!take(':')) throw fault('expected ":"');
+  }
+
+  function string(): void {
+    at++;
+    do skip(ORDINARY_TEXT);
+    while (text[at] === '\\' && skip(ESCAPE));
+    if (text[at] === '\\') throw fault('a backslash in text must be doubled');
+    if (text[at] !== '"') throw fault('expected a closing quote; write a line break as \\n');
+    at++;
+  }
+
+  function peek(): string | undefined {
+    let next = text[at];
+    while (next === ' ' || next === '\n' || next === '\r' || next === '\t') next = text[++at];
+    return next;
+  }
+
+  function take(character: string): boolean {
+    if (peek() !== character) return false;
+    at++;
+    return true;
+  }
+
+  function skip(pattern: RegExp): boolean {
+    pattern.lastIndex = at;
+    if (!pattern.test(text)) return false;
+    at = pattern.lastIndex;
+    return true;
+  }
+
+  function fault(reason: string): Problem {
+    const why = at < text.length ? reason : 'it ends too soon';
+    const detail = `the manifest is not valid JSON at ${position(text, at)}: ${why}`;
+    return new Problem('invalid_manifest', detail);
+  }
+}
+
+function position(text: string, offset: number): string {
+  let line = 1;
+  let lineStart = 0;
+  for (let at = 0; at < offset; at++) {
+    if (text[at] !== '\n') continue;
+    line++;
+    lineStart = at + 1;
+  }
+  return `line ${line}, column ${offset - lineStart + 1}`;
+}

@@ -1,0 +1,79 @@
+import { readFileSync } from 'node:fs';
+import t from 'tap';
+import { loadSettings, SETTINGS } from '#src/settings.js';
+
+const load = (name, value) => loadSettings({ [`ZIPSPOUT_${name}`]: value });
+
+t.test('by default nothing can be read, and only from this machine', async (t) => {
+  t.hasStrict(loadSettings({}), {
+    host: '127.0.0.1',
+    port: 8080,
+    root: undefined,
+    allowAnonymous: false,
+    trustProxy: false,
+    bufferLimit: 64 * 2 ** 20,
+    spoolLimit: 10 * 2 ** 30,
+  });
+  const { allowUrls, s3Buckets, corsOrigins } = loadSettings({});
+  t.strictSame([...allowUrls, ...s3Buckets, ...corsOrigins], []);
+});
+
+t.test('a flag wins over a variable, which wins over PORT, and empty is unset', async (t) => {
+  t.equal(loadSettings({ PORT: '1', ZIPSPOUT_PORT: '2' }, { port: '0' }).port, 0);
+  t.equal(loadSettings({ PORT: '1', ZIPSPOUT_PORT: '2' }).port, 2);
+  t.equal(loadSettings({ PORT: '1', ZIPSPOUT_PORT: ' ' }).port, 1);
+  t.equal(load('ROOT', '').root, undefined);
+});
+
+t.test('values are taken as operators write them', async (t) => {
+  const sizes = {
+    1000: 1000,
+    '64MiB': 2 ** 26,
+    '64m': 2 ** 26,
+    '1.5 GB': 1.5e9,
+    '2Gi': 2 ** 31,
+    '9B': 9,
+  };
+  for (const [text, bytes] of Object.entries(sizes))
+    t.equal(load('MEMORY_LIMIT', text).memoryLimit, bytes);
+  t.strictSame(load('API_KEYS', ' a, b,\r\n').apiKeys, ['a', 'b']);
+  t.strictSame(load('S3_BUCKETS', 's3://media/,logs').s3Buckets, ['media', 'logs']);
+  t.strictSame(load('CORS_ORIGINS', 'https://A.example:443/').corsOrigins, ['https://a.example']);
+  t.equal(load('ALLOW_ANONYMOUS', 'False').allowAnonymous, false);
+  t.equal(load('TRUST_PROXY', '1').trustProxy, true);
+  t.equal(load('LOG_LEVEL', 'WARNING').logLevel, 'warn');
+  t.equal(load('SOURCE_TIMEOUT', '0.5').sourceTimeout, 0.5);
+});
+
+t.test('a bad value is refused by name, and never shown', async (t) => {
+  const cases = {
+    PORT: '65536',
+    API_KEYS: 'good,hunter 2',
+    ALLOW_URLS: 'ftp://me:hunter2@a.example/',
+    REDIS_URL: 'http://me:hunter2@a.example',
+    PUBLIC_URL: 'https://me:hunter2@a.example',
+    CORS_ORIGINS: 'https://a.example/app',
+    TRUST_PROXY: 'nginx',
+    MEMORY_LIMIT: 'lots',
+    MAX_DOWNLOADS: '0',
+    CLIENT_TIMEOUT: '99999999',
+    ALLOW_ANONYMOUS: 'maybe',
+  };
+  for (const [name, value] of Object.entries(cases)) {
+    const error = t.throws(
+      () => load(name, value),
+      new RegExp(`ZIPSPOUT_${name} \\(--[a-z-]+\\) `),
+    );
+    t.notMatch(error.message, 'hunter');
+  }
+});
+
+t.test('the reference lists every setting with its default', async (t) => {
+  const page = readFileSync(new URL('../../docs/settings.md', import.meta.url), 'utf8').replace(
+    / +\|/g,
+    ' |',
+  );
+  for (const { variable, fallback } of SETTINGS) {
+    t.match(page, `| \`${variable}\` | ${fallback ? `\`${fallback}\`` : 'none'} |`);
+  }
+});
