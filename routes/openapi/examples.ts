@@ -1,0 +1,36 @@
+import type { Example } from './types.js';
+
+/** The first needs no source, so that it works on any server. */
+export const MANIFEST_EXAMPLES: Record<string, Example> = {
+  inline: {
+    summary: 'Text',
+    value: {
+      filename: 'hello.zip',
+      entries: [
+        { name: 'README.txt', text: 'Thank you.' },
+        { name: 'bin/run.sh', text: '#!/bin/sh\necho hello\n', mode: '0755' },
+        { name: 'empty/' },
+      ],
+    },
+  },
+  files: {
+    summary: "Files from the server's root",
+    value: {
+      filename: 'files.zip',
+      compression: 'store',
+      entries: [{ name: 'files', path: '.', include: ['**/*.csv', '**/*.txt'] }],
+    },
+  },
+  encrypted: {
+    summary: 'With a password',
+    value: {
+      filename: 'secret.zip',
+      password: 'correct horse',
+      entries: [{ name: 'secret.txt', text: 'For your eyes only.' }],
+    },
+  },
+  tar: {
+    summary: 'As tar.gz',
+    value: { filename: 'hello.tar.gz', entries: [{ name: 'hello.txt', text: 'Hello!' }] },
+  },
+};

@@ -1,0 +1,167 @@
+import { FOLDER_FILTERS, FOLDER_OPTIONS } from '../request/folder-query.js';
+import { MANIFEST_EXAMPLES } from './examples.js';
+import {
+  ARCHIVE_PROBLEMS,
+  archive,
+  json,
+  LINK_PROBLEMS,
+  MANIFEST_PROBLEMS,
+  problems,
+  text,
+} from './replies.js';
+import { entrySchemas, optionSchemas, ref } from './schemas.js';
+import type { Operation, Parameter, Paths, Schema } from './types.js';
+
+const KEYED = [{ apiKey: [] }];
+const ETAG = { ETag: 'Strong, unless downloads differ in their bytes, as encrypted ones do.' };
+
+const form = {
+  schema: {
+    type: 'object',
+    required: ['manifest'],
+    properties: { manifest: { type: 'string', description: 'The manifest, as JSON.' } },
+  },
+};
+
+const requestBody = {
+  required: true,
+  content: {
+    'application/json': { schema: ref('Manifest'), examples: MANIFEST_EXAMPLES },
+    'application/x-www-form-urlencoded': form,
+    'multipart/form-data': form,
+  },
+};
+
+function parameter(place: 'path' | 'header', name: string, description: string): Parameter {
+  return { name, in: place, description, required: place === 'path', schema: { type: 'string' } };
+}
+
+function inQuery(names: readonly string[], fields: Record<string, Schema>): Parameter[] {
+  return names.map((name) => {
+    const { description, ...schema } = fields[name] ?? {};
+    // A folder's archive is named after the folder.
+    if (name === 'filename') delete schema.default;
+    return { name, in: 'query', description, schema };
+  });
+}
+
+const linkId = parameter('path', 'id', 'The `id` of the bundle.');
+
+const createArchive: Operation = {
+  operationId: 'createArchive',
+  summary: 'Stream an archive',
+  description:
+    'Takes a manifest and answers with its archive. The body is JSON, or a form with the JSON in a field `manifest`.',
+  security: KEYED,
+  requestBody,
+  responses: { 200: archive('The archive.'), ...problems([...MANIFEST_PROBLEMS, 'busy']) },
+};
+
+const getFolder: Operation = {
+  operationId: 'getFolder',
+  summary: 'Stream a folder',
+  description:
+    "A folder under the server's root, with its contents at the top of an archive that is named after it. Repeat `include` or `exclude` for several patterns.",
+  security: KEYED,
+  parameters: [
+    parameter('path', 'path', 'The folder, from the root; empty for the root itself.'),
+    ...inQuery(FOLDER_OPTIONS, optionSchemas()),
+    ...inQuery(FOLDER_FILTERS, entrySchemas()),
+  ],
+  responses: { 200: archive('The archive.'), ...problems([...ARCHIVE_PROBLEMS, 'busy']) },
+};
+
+const createBundle: Operation = {
+  operationId: 'createBundle',
+  summary: 'Make a download link',
+  description:
+    'Checks every source now, keeps the manifest, and answers with a link to hand to a browser. With `"compression": "store"` or `"measure": true` the download has a length and resumes.',
+  security: KEYED,
+  requestBody,
+  responses: {
+    201: json('The link.', ref('Link')),
+    ...problems([...MANIFEST_PROBLEMS, 'store_unavailable']),
+  },
+};
+
+const getBundle: Operation = {
+  operationId: 'getBundle',
+  summary: 'Download a bundle',
+  description: 'The link is the credential, so this needs no key.',
+  security: [],
+  parameters: [
+    linkId,
+    parameter('header', 'Range', 'One range, such as `bytes=1000-`. Several get the whole.'),
+    parameter('header', 'If-Range', 'Sends the range if this is the ETag, and else the whole.'),
+    parameter('header', 'If-Match', 'Fails unless one of these is the ETag.'),
+    parameter('header', 'If-None-Match', 'Sends nothing if one of these is the ETag.'),
+  ],
+  responses: {
+    200: archive('The archive.', ETAG),
+    206: archive('The range.', { ...ETAG, 'Content-Range': 'Which bytes these are.' }),
+    304: { description: 'The client has this archive already.' },
+    ...problems([
+      ...LINK_PROBLEMS,
+      'source_changed',
+      'precondition_failed',
+      'range_not_satisfiable',
+      'bundle_damaged',
+      'origin_failed',
+      'origin_timeout',
+      'busy',
+    ]),
+  },
+};
+
+const revokeBundle: Operation = {
+  operationId: 'revokeBundle',
+  summary: 'Revoke a link',
+  description: 'Downloads that have begun go on.',
+  security: KEYED,
+  parameters: [linkId],
+  responses: {
+    204: { description: 'The link no longer works.' },
+    ...problems(['unauthorized', ...LINK_PROBLEMS]),
+  },
+};
+
+function headOf(operation: Operation): Operation {
+  const replies = Object.entries(operation.responses).filter(([status]) => status !== '206');
+  return {
+    ...operation,
+    operationId: operation.operationId.replace('get', 'head'),
+    summary: 'The headers of the GET, without the archive',
+    responses: Object.fromEntries(
+      replies.map(([status, { content: _, ...reply }]) => [status, reply]),
+    ),
+  };
+}
+
+function open(
+  operationId: string,
+  summary: string,
+  responses: Operation['responses'],
+): Paths[string] {
+  return { get: { operationId, summary, security: [], responses } };
+}
+
+const ok: Schema = { type: 'object', properties: { status: { type: 'string', enum: ['ok'] } } };
+
+export const PATHS: Paths = {
+  '/v1/archives': { post: createArchive },
+  '/v1/folders/{path}': { get: getFolder, head: headOf(getFolder) },
+  '/v1/bundles': { post: createBundle },
+  '/v1/bundles/{id}': { get: getBundle, head: headOf(getBundle), delete: revokeBundle },
+  '/healthz': open('getHealth', 'Liveness', { 200: json('The process answers.', ok) }),
+  '/readyz': open('getReadiness', 'Readiness', {
+    200: json('The store works, and the server is not shutting down.', ok),
+    ...problems(['store_unavailable', 'shutting_down']),
+  }),
+  '/metrics': open('getMetrics', 'Metrics', { 200: text('For Prometheus.', 'text/plain') }),
+  '/openapi.yaml': open('getDescription', 'This description', {
+    200: text('OpenAPI 3.1.', 'application/yaml'),
+  }),
+  '/docs': open('getDocs', 'A page to read and try the API', {
+    200: text('The page.', 'text/html'),
+  }),
+};

@@ -1,0 +1,69 @@
+import { type IncomingMessage, STATUS_CODES } from 'node:http';
+import { Readable } from 'node:stream';
+import { finished } from 'node:stream/promises';
+import type { FastifyReply } from 'fastify';
+import { Problem, type ProblemCode, type ProblemItem } from '../src/problem.js';
+
+export const PROBLEM_TYPE = 'application/problem+json';
+const RETRY_AFTER_SECONDS = 5;
+const LINGER_MS = 5000;
+
+/** RFC 9457, with its default `type`: the title is the status's, and `code` tells faults apart. */
+export interface ProblemBody {
+  title: string;
+  status: number;
+  code: ProblemCode;
+  detail: string;
+  errors?: ProblemItem[];
+  requestId?: string;
+}
+
+/** An error that is not a Problem may hold anything, so only the log learns its message. */
+export function toProblem(error: unknown): Problem {
+  if (error instanceof Problem) return error;
+  const detail = "the server failed; its log has the cause under this request's id";
+  return new Problem('internal_error', detail, { cause: error });
+}
+
+export function problemBody(problem: Problem, requestId?: string): ProblemBody {
+  const { status, code, message: detail } = problem;
+  const errors = problem.errors.length > 0 ? problem.errors : undefined;
+  return { title: STATUS_CODES[status] ?? 'Error', status, code, detail, errors, requestId };
+}
+
+/** Logs a problem at the level that says who has to act: nobody here, the operator, or us. */
+export function logProblem(
+  reply: FastifyReply,
+  problem: Problem,
+  message: string,
+  fields: object = {},
+): void {
+  const { method, routeOptions } = reply.request;
+  const { status, code, message: detail, cause } = problem;
+  const line = { method, route: routeOptions.url, status, code, detail, ...fields };
+  if (status < 500) reply.log.info(line, message);
+  else reply.log[status === 500 ? 'error' : 'warn']({ ...line, err: cause }, message);
+}
+
+export function sendProblem(reply: FastifyReply, problem: Problem): FastifyReply {
+  const { id, raw: request } = reply.request;
+  const body = Buffer.from(JSON.stringify(problemBody(problem, id)));
+  reply.code(problem.status).type(PROBLEM_TYPE).header('Cache-Control', 'no-store');
+  if (problem.status === 401) reply.header('WWW-Authenticate', 'Bearer');
+  if (problem.status === 503) reply.header('Retry-After', RETRY_AFTER_SECONDS);
+  if (!isStillSending(request)) return reply.send(body);
+
+  reply.header('Connection', 'close').header('Content-Length', body.length);
+  const willSendMore = problem.code !== 'request_timeout';
+  return reply.send(willSendMore ? Readable.from(lingerAfter(body, request)) : body);
+}
+
+function isStillSending({ complete, headers }: IncomingMessage): boolean {
+  return !complete && ('transfer-encoding' in headers || Number(headers['content-length']) > 0);
+}
+
+/** Many clients read no reply until their body is out, and closing on them would lose ours. */
+async function* lingerAfter(body: Buffer, request: IncomingMessage): AsyncGenerator<Buffer> {
+  yield body;
+  await finished(request.resume(), { signal: AbortSignal.timeout(LINGER_MS) }).catch(() => {});
+}

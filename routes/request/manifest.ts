@@ -1,0 +1,42 @@
+import type { FastifyReply } from 'fastify';
+import { decodeManifest, parseManifest } from '../../src/manifest/parse.js';
+import { type Manifest, optionsSchema } from '../../src/manifest/schema.js';
+import { Problem } from '../../src/problem.js';
+import type { Settings } from '../../src/settings.js';
+import { readBody } from './body.js';
+import { parseForm } from './form.js';
+
+/** The manifest in a request's body: JSON under any content type, or a form's `manifest` field. */
+export async function readManifest(
+  reply: FastifyReply,
+  { maxManifestSize, maxEntries }: Settings,
+  { signal, bundle }: { signal: AbortSignal; bundle?: boolean },
+): Promise<Manifest> {
+  const { headers, query } = reply.request;
+  refuseStrayOptions(Object.keys(query as object), 'the query');
+  const body = await readBody(reply.raw, maxManifestSize, signal);
+  const bytes = manifestField(body, headers['content-type'] ?? '') ?? body;
+  return parseManifest(decodeManifest(bytes, maxEntries), { maxEntries, bundle });
+}
+
+function manifestField(body: Buffer, contentType: string): Buffer | undefined {
+  const fields = parseForm(body, contentType);
+  if (!fields) return undefined;
+  const [field, another] = fields.filter(({ name }) => name === 'manifest');
+  if (!field || another) {
+    throw new Problem('invalid_request', 'the form needs one field "manifest" that holds the JSON');
+  }
+  refuseStrayOptions(
+    fields.map(({ name }) => name),
+    'a field of the form',
+  );
+  return field.value;
+}
+
+/** A button's name or a token is harmless, but an ignored `password` would not be. */
+function refuseStrayOptions(names: string[], place: string): void {
+  const stray = names.find((name) => Object.hasOwn(optionsSchema.shape, name));
+  if (stray) {
+    throw new Problem('invalid_request', `"${stray}" belongs in the manifest, not in ${place}`);
+  }
+}
