@@ -48,7 +48,7 @@ const allowRule = z.string().superRefine((rule, context) => {
 const bucket = z
   .string()
   .overwrite((name) => name.replace(/^s3:\/\/|\/$/gi, ''))
-  .regex(/^(?:[\w.-]+|\*)$/, 'must be the name of a bucket');
+  .regex(/^[\w.-]+$/, 'must be the name of a bucket, without a wildcard or a key');
 
 const publicUrl = z
   .string()

@@ -53,6 +53,7 @@ t.test('a bad value is refused by name, and never shown', async (t) => {
     REDIS_URL: 'http://me:hunter2@a.example',
     PUBLIC_URL: 'https://me:hunter2@a.example',
     CORS_ORIGINS: 'https://a.example/app',
+    S3_BUCKETS: '*',
     TRUST_PROXY: 'nginx',
     MEMORY_LIMIT: 'lots',
     MAX_DOWNLOADS: '0',
