@@ -16,6 +16,7 @@ async function startOrigin(t) {
 
 t.test('no key, password, link or signed URL reaches the log or a problem', async (t) => {
   const origin = await startOrigin(t);
+  const unlisted = await startOrigin(t);
   const server = await startServer(t, {
     apiKeys: 'SECRET-key',
     allowUrls: origin,
@@ -36,8 +37,8 @@ t.test('no key, password, link or signed URL reaches the log or a problem', asyn
   const urls = [
     `${origin}/forbidden`,
     `${origin}/cut`,
-    'http://me:SECRET@127.0.0.1:1/a',
-    'ftp://a/b',
+    `${unlisted.replace('//', '//me:SECRET@')}/a`,
+    `${origin.replace('http', 'ftp')}/a`,
   ];
   for (const route of ['/v1/archives', '/v1/bundles']) {
     const send = (manifest, init) => note(server.post(route, manifest, init));
