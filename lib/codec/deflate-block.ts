@@ -1,0 +1,63 @@
+import { constants, deflateRawSync } from 'node:zlib';
+import { Deflate, Z_FINISH, Z_SYNC_FLUSH } from 'pako';
+import { onThreads } from '../threads/jobs.js';
+
+/** Node's zlib is faster; pako gives the same bytes on every machine. */
+export type Codec = 'zlib' | 'pako';
+
+export interface DeflateSettings {
+  codec: Codec;
+  level: number;
+}
+
+/** How far back deflate can refer. */
+export const WINDOW_SIZE = 32 * 1024;
+
+/** A length that the deflated form of `size` bytes stays under, at any level. */
+export function deflateBound(size: number): number {
+  return size + Math.ceil(size / 2048) + 64;
+}
+
+/**
+ * One part of a raw deflate stream. `dictionary` is the input before it. A part that is not the
+ * last ends on a byte boundary, so parts that were made apart can be joined.
+ */
+export function deflateBlock(
+  input: Uint8Array,
+  { codec, level }: DeflateSettings,
+  dictionary?: Uint8Array,
+  isLast = true,
+): Uint8Array {
+  // Room for all of the output in one buffer.
+  const chunkSize = deflateBound(input.length);
+  if (codec === 'zlib') {
+    const finishFlush = isLast ? constants.Z_FINISH : constants.Z_SYNC_FLUSH;
+    return deflateRawSync(input, { level, dictionary, finishFlush, chunkSize });
+  }
+
+  const deflater = new Deflate({ raw: true, level, chunkSize, ...(dictionary && { dictionary }) });
+  const parts: Uint8Array[] = [];
+  deflater.onData = (part: Uint8Array): void => void parts.push(part);
+  deflater.push(input, isLast ? Z_FINISH : Z_SYNC_FLUSH);
+  if (deflater.err) throw new Error(`pako failed to deflate: ${deflater.msg}`);
+  return Buffer.concat(parts);
+}
+
+export interface BlockJob extends DeflateSettings {
+  /** Holds the dictionary and then the input. The output takes their place. */
+  memory: ArrayBuffer;
+  dictionaryLength: number;
+  length: number;
+  isLast: boolean;
+}
+
+export function deflateInPlace(job: BlockJob): { memory: ArrayBuffer; length: number } {
+  const { memory, dictionaryLength, length, isLast } = job;
+  const dictionary = dictionaryLength > 0 ? Buffer.from(memory, 0, dictionaryLength) : undefined;
+  const input = Buffer.from(memory, dictionaryLength, length);
+  const output = deflateBlock(input, job, dictionary, isLast);
+  new Uint8Array(memory).set(output);
+  return { memory, length: output.length };
+}
+
+export const deflateOnThread = onThreads(import.meta.url, deflateInPlace);

@@ -1,0 +1,54 @@
+import { Scratch } from '../io/scratch.js';
+import type { ByteSink } from '../io/sink.js';
+import { crc32 } from './crc32.js';
+import type { Codec } from './deflate-block.js';
+import { Deflater } from './deflater.js';
+
+export interface GzipOptions {
+  level: number;
+  codec?: Codec;
+  signal?: AbortSignal;
+  scratch?: Scratch;
+}
+
+/** RFC 1952: the magic number, deflate, no flags, no time, no extra flags, made on Unix. */
+const HEADER = Buffer.of(0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3);
+
+/** Turns what is written to it into one gzip member. */
+export class GzipSink implements ByteSink {
+  readonly #sink: ByteSink;
+  readonly #deflater: Deflater;
+  #isStarted = false;
+  #crc32 = 0;
+  #size = 0;
+
+  constructor(sink: ByteSink, { level, codec = 'zlib', signal, scratch }: GzipOptions) {
+    this.#sink = sink;
+    this.#deflater = new Deflater({ level, codec, signal, scratch: scratch ?? new Scratch() });
+  }
+
+  async write(chunk: Uint8Array): Promise<void> {
+    this.#crc32 = crc32(chunk, this.#crc32);
+    this.#size += chunk.length;
+    await this.#send(this.#deflater.write(chunk));
+  }
+
+  async finish(): Promise<void> {
+    await this.#send(this.#deflater.finish());
+    const trailer = Buffer.alloc(8);
+    trailer.writeUInt32LE(this.#crc32, 0);
+    trailer.writeUInt32LE(this.#size % 2 ** 32, 4);
+    await this.#sink.write(trailer);
+  }
+
+  /** Frees the buffers, finished or not. */
+  close(): void {
+    this.#deflater.close();
+  }
+
+  async #send(blocks: AsyncIterable<Uint8Array>): Promise<void> {
+    if (!this.#isStarted) await this.#sink.write(HEADER);
+    this.#isStarted = true;
+    for await (const block of blocks) await this.#sink.write(block);
+  }
+}

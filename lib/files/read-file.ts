@@ -1,0 +1,49 @@
+import { type FileHandle, open } from 'node:fs/promises';
+import { BLOCK_SIZE } from '../io/pool.js';
+import { type Parcel, Scratch } from '../io/scratch.js';
+
+/** The size of a read when memory is short: it is what a stalled reader keeps hold of. */
+const SMALL_READ = 64 * 1024;
+
+/**
+ * Reads from `start` up to `end` or the end of the file, one read ahead of the consumer.
+ * A chunk is valid until the next is asked for.
+ */
+export async function* readChunks(
+  file: FileHandle,
+  { start, end }: { start: number; end: number },
+  scratch: Scratch,
+): AsyncGenerator<Uint8Array> {
+  const read = async (position: number): Promise<Parcel> => {
+    const size = Math.min(end - position, scratch.isPlentiful ? BLOCK_SIZE : SMALL_READ);
+    const buffer = scratch.take(size);
+    const { bytesRead } = await file.read(buffer, 0, size, position);
+    return scratch.park(buffer.subarray(0, bytesRead));
+  };
+
+  let next: Promise<Parcel> | undefined;
+  try {
+    for (let position = start; position < end; ) {
+      const chunk = await scratch.open(await (next ?? read(position)));
+      position += chunk.length;
+      const readsAhead = chunk.length > 0 && position < end && scratch.hasRoom(BLOCK_SIZE);
+      next = readsAhead ? read(position) : undefined;
+      next?.catch(() => {});
+      if (chunk.length === 0) return scratch.give(chunk);
+      yield chunk;
+      scratch.give(chunk);
+    }
+  } finally {
+    await next?.then((parcel) => scratch.discard(parcel)).catch(() => {});
+  }
+}
+
+/** All of a file. A chunk is valid until the next is asked for. */
+export async function* readFileChunks(path: string): AsyncGenerator<Uint8Array> {
+  const file = await open(path);
+  try {
+    yield* readChunks(file, { start: 0, end: Infinity }, new Scratch());
+  } finally {
+    await file.close();
+  }
+}

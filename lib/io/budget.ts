@@ -1,0 +1,26 @@
+/** Bytes of memory or disk that several archives draw on. */
+export class Budget {
+  readonly limit: number;
+  used = 0;
+  /** The part of `used` that belongs to archives whose reader has stopped. */
+  stalled = 0;
+
+  constructor(limit: number = Infinity) {
+    this.limit = limit;
+  }
+
+  /** While this holds, speed matters more than thrift. */
+  get isPlentiful(): boolean {
+    return this.used < this.limit / 4;
+  }
+
+  /**
+   * Whether work that could also wait may have `size` more. Moving archives share half of what the
+   * stalled ones leave, which keeps the other half for the few buffers that no archive can do
+   * without; and they always have a sixteenth, so that stalled readers cannot slow them down.
+   */
+  hasRoom(size: number, portion: number): boolean {
+    const allowance = Math.max(this.limit / 16, (this.limit - this.stalled) / 2);
+    return this.used - this.stalled + size <= allowance * portion;
+  }
+}

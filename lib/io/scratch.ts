@@ -1,0 +1,116 @@
+import { Budget } from './budget.js';
+import { acquire, release } from './pool.js';
+import { type Slot, Spool } from './spool.js';
+
+/** The most memory that one archive takes by choice. */
+const SHARE = 48 * 1024 * 1024;
+
+/** Bytes that wait for their turn, in memory or in the spool. */
+export interface Parcel {
+  bytes: Buffer | undefined;
+  slot?: Slot;
+  /** Settles, and never rejects, when a move to the spool is over. */
+  moving?: Promise<void>;
+}
+
+/** The memory and the spool of one archive, counted against budgets that others may share. */
+export class Scratch {
+  readonly #memory: Budget;
+  readonly #spool: Spool;
+  /** The parcels that are in memory and at rest. */
+  readonly #parked = new Set<Parcel>();
+  #held = 0;
+  #isStalled = false;
+  #isClosed = false;
+
+  constructor(memory: Budget = new Budget(), disk: Budget = new Budget()) {
+    this.#memory = memory;
+    this.#spool = new Spool(disk);
+  }
+
+  get isPlentiful(): boolean {
+    return this.#memory.isPlentiful;
+  }
+
+  /** Whether `size` more would fit in this `portion` of what the archive may take by choice. */
+  hasRoom(size: number, portion = 1): boolean {
+    if (this.#isStalled || this.#isClosed) return false;
+    return this.#held + size <= SHARE * portion && this.#memory.hasRoom(size, portion);
+  }
+
+  /** Never refuses, so that every archive can move on. Ask `hasRoom` for what can wait. */
+  take(size: number): Buffer<ArrayBuffer> {
+    const buffer = acquire(size);
+    this.#count(buffer.buffer.byteLength);
+    return buffer;
+  }
+
+  /** Takes back a buffer from `take`, by any view of it. */
+  give(view: Uint8Array): void {
+    if (this.#isClosed) return;
+    this.#count(-view.buffer.byteLength);
+    release(view);
+  }
+
+  /** Puts aside a view of a buffer from `take`, until `open` or `discard`. */
+  park(bytes: Buffer): Parcel {
+    const parcel = { bytes };
+    this.#parked.add(parcel);
+    return parcel;
+  }
+
+  /** The parcel's bytes, which the caller must `give` back. */
+  async open(parcel: Parcel): Promise<Buffer> {
+    if (parcel.moving) await parcel.moving;
+    this.#parked.delete(parcel);
+    const { slot } = parcel;
+    const bytes = parcel.bytes ?? this.take(slot?.length ?? 0);
+    parcel.bytes = parcel.slot = undefined;
+    if (slot) await this.#spool.read(slot, bytes).finally(() => this.#spool.free(slot));
+    return bytes;
+  }
+
+  async discard(parcel: Parcel): Promise<void> {
+    if (parcel.moving) await parcel.moving;
+    this.#parked.delete(parcel);
+    if (parcel.bytes) this.give(parcel.bytes);
+    if (parcel.slot) this.#spool.free(parcel.slot);
+    parcel.bytes = parcel.slot = undefined;
+  }
+
+  /** Moves a parcel to the spool. Where that fails, it stays in memory. */
+  spill(parcel: Parcel): Promise<void> {
+    const { bytes } = parcel;
+    if (!bytes || !this.#parked.delete(parcel) || this.#isClosed) return Promise.resolve();
+    const move = this.#spool.put(bytes).then((slot) => {
+      parcel.slot = slot;
+      parcel.bytes = undefined;
+      this.give(bytes);
+    });
+    parcel.moving = move.catch(() => {});
+    return move;
+  }
+
+  /** Tells whether the reader has stopped. If memory is wanted, all that waits goes to the spool. */
+  setStalled(isStalled: boolean): void {
+    if (isStalled !== this.#isStalled) this.#memory.stalled += isStalled ? this.#held : -this.#held;
+    this.#isStalled = isStalled;
+    if (!isStalled || this.isPlentiful) return;
+    for (const parcel of this.#parked) this.spill(parcel).catch(() => {});
+  }
+
+  /** Buffers that are still out may be in use by the system, so they are left to the collector. */
+  close(): void {
+    for (const parcel of this.#parked) void this.discard(parcel);
+    this.#count(-this.#held);
+    this.#isClosed = true;
+    this.#spool.clear();
+  }
+
+  #count(bytes: number): void {
+    if (this.#isClosed) return;
+    this.#held += bytes;
+    this.#memory.used += bytes;
+    if (this.#isStalled) this.#memory.stalled += bytes;
+  }
+}

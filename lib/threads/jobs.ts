@@ -1,0 +1,90 @@
+import { Worker } from 'node:worker_threads';
+import { usableCores } from './cores.js';
+import { type JobReply, type JobRequest, transferList } from './messages.js';
+
+export const THREADS: number = Math.min(usableCores(), 32);
+
+/** A second job waits inside each thread, which then never idles until the main thread answers. */
+const JOBS_PER_THREAD = 2;
+
+export type Job<Input, Output> = (input: Input, signal?: AbortSignal) => Promise<Output>;
+
+interface Ticket {
+  request: JobRequest;
+  signal: AbortSignal | undefined;
+  resolve(output: unknown): void;
+  reject(reason: unknown): void;
+}
+
+interface Thread {
+  worker: Worker;
+  tickets: Ticket[];
+}
+
+const threads = new Set<Thread>();
+const waiting = new Set<Ticket>();
+
+/**
+ * Makes a synchronous function run on the process's worker threads. The module at `moduleUrl` must
+ * export it under its own name. A job whose signal aborts before it starts is never run.
+ */
+export function onThreads<Input, Output>(
+  moduleUrl: string,
+  run: (input: Input) => Output,
+): Job<Input, Output> {
+  return (input, signal) =>
+    new Promise((resolve, reject) => {
+      const request = { module: moduleUrl, name: run.name, input };
+      waiting.add({ request, signal, resolve, reject });
+      dispatch();
+    });
+}
+
+function dispatch(): void {
+  for (const ticket of waiting) {
+    if (ticket.signal?.aborted) {
+      ticket.reject(ticket.signal.reason);
+    } else {
+      const thread = leastBusy();
+      if (!thread) return;
+      if (thread.tickets.push(ticket) === 1) thread.worker.ref();
+      thread.worker.postMessage(ticket.request, transferList(ticket.request.input));
+    }
+    waiting.delete(ticket);
+  }
+}
+
+function leastBusy(): Thread | undefined {
+  let best: Thread | undefined;
+  for (const thread of threads) {
+    if (thread.tickets.length < (best?.tickets.length ?? JOBS_PER_THREAD)) best = thread;
+  }
+  return best?.tickets.length !== 0 && threads.size < THREADS ? startThread() : best;
+}
+
+function startThread(): Thread {
+  const worker = new Worker(new URL('./worker.js', import.meta.url), {
+    // The flags of the host program, such as loaders or --input-type, are not meant for us.
+    execArgv: [],
+    // Frequent small collections free zlib's output buffers before they add up.
+    resourceLimits: { maxYoungGenerationSizeMb: 4 },
+  });
+  const thread: Thread = { worker, tickets: [] };
+  threads.add(thread);
+
+  worker.on('message', (reply: JobReply) => {
+    const ticket = thread.tickets.shift();
+    if ('output' in reply) ticket?.resolve(reply.output);
+    else ticket?.reject(Object.assign(reply.error, { code: reply.code }));
+    dispatch();
+    if (thread.tickets.length === 0) worker.unref();
+  });
+  const onGone = (cause: unknown): void => {
+    threads.delete(thread);
+    const error = new Error('a worker thread has stopped', { cause });
+    for (const ticket of thread.tickets.splice(0)) ticket.reject(error);
+    dispatch();
+  };
+  worker.on('error', onGone).on('exit', onGone);
+  return thread;
+}
