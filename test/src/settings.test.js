@@ -63,7 +63,7 @@ t.test('a bad value is refused by name, and never shown', async (t) => {
   for (const [name, value] of Object.entries(cases)) {
     const error = t.throws(
       () => load(name, value),
-      new RegExp(`ZIPSPOUT_${name} \\(--[a-z-]+\\) `),
+      new RegExp(`ZIPSPOUT_${name} \\(--[a-z\\d-]+\\) `),
     );
     t.notMatch(error.message, 'hunter');
   }
