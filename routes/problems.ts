@@ -7,6 +7,12 @@ import { Problem, type ProblemCode, type ProblemItem } from '../src/problem.js';
 export const PROBLEM_TYPE = 'application/problem+json';
 const RETRY_AFTER_SECONDS = 5;
 const LINGER_MS = 5000;
+/** RFC 9110 renamed two statuses, and Node has the older names. */
+const TITLES: typeof STATUS_CODES = {
+  ...STATUS_CODES,
+  413: 'Content Too Large',
+  422: 'Unprocessable Content',
+};
 
 /** RFC 9457, with its default `type`: the title is the status's, and `code` tells faults apart. */
 export interface ProblemBody {
@@ -28,7 +34,7 @@ export function toProblem(error: unknown): Problem {
 export function problemBody(problem: Problem, requestId?: string): ProblemBody {
   const { status, code, message: detail } = problem;
   const errors = problem.errors.length > 0 ? problem.errors : undefined;
-  return { title: STATUS_CODES[status] ?? 'Error', status, code, detail, errors, requestId };
+  return { title: TITLES[status] ?? 'Error', status, code, detail, errors, requestId };
 }
 
 /** Logs a problem at the level that says who has to act: nobody here, the operator, or us. */
