@@ -14,6 +14,7 @@ export async function startDaemon(name, args, isReady, { env, cwd } = {}) {
     });
   }
   const daemon = {
+    pid: child.pid,
     /** All that it has printed so far. */
     output: () => output,
     signal: (signal) => child.kill(signal),

@@ -90,14 +90,14 @@ export const drivers = {
     unlock: (password) => ['--passphrase', password],
     extract: (_path, key) => [...key, '-xf', '-'],
     print: (_path, key, name) => [...key, '-xOf', '-', name],
-    list: async (path) => lines(await strictRun(['bsdtar', '-tf', path], {})),
+    list: async (path) => lines(await strictRun(['bsdtar', '-tf', path])),
   }),
   unzip: tool({
     program: 'unzip',
     unlock: (password) => ['-P', password],
     extract: (path, key) => ['-q', ...key, path],
     print: (path, key, name) => ['-p', ...key, path, name],
-    list: async (path) => lines(await strictRun(['unzip', '-Z1', path], {})),
+    list: async (path) => lines(await strictRun(['unzip', '-Z1', path])),
   }),
   sevenZip: tool({
     program: '7zz',
@@ -105,7 +105,7 @@ export const drivers = {
     extract: (path, key) => ['x', '-bd', ...key, path],
     print: (path, key, name) => ['x', '-so', ...key, path, name],
     async list(path) {
-      const said = await strictRun(['7zz', 'l', '-slt', path], {});
+      const said = await strictRun(['7zz', 'l', '-slt', path]);
       const [summary, entries] = said.split('\n----------\n');
       if (/^(warning|error)/im.test(summary)) throw new Error(`7zz: ${summary}`);
       const found = entries.matchAll(/^Path = (.*)\nFolder = (.)/gm);
@@ -118,7 +118,7 @@ export const drivers = {
     extract: () => ['unzip', '-q', '-'],
     print: (_path, _key, name) => ['unzip', '-p', '-', name],
     async list(path) {
-      const said = await strictRun(['busybox', 'unzip', '-l', path], {});
+      const said = await strictRun(['busybox', 'unzip', '-l', path]);
       return Array.from(said.matchAll(/ \d\d:\d\d {3}(.*)/g), ([, name]) => name);
     },
   }),

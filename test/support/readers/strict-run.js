@@ -8,7 +8,7 @@ import { childEnv, findProgram } from '../programs.js';
  * Runs a reader, hands its output to `consume` as a stream, and returns what that returns. A
  * warning counts as a failure. `pipeFrom` is a file that reaches it through a pipe.
  */
-export async function strictRun([name, ...args], { pipeFrom, cwd, env, consume = text }) {
+export async function strictRun([name, ...args], { pipeFrom, cwd, env, consume = text } = {}) {
   // With no terminal of its own, a reader that wants a password fails instead of asking.
   const child = spawn(findProgram(name) ?? name, args, { cwd, env: childEnv(env), detached: true });
   const source = pipeFrom && createReadStream(pipeFrom, { highWaterMark: 1 << 20 });
