@@ -1,3 +1,5 @@
+import { Readable } from 'node:stream';
+
 /** Bytes, or their chunks in order, as any Node or web stream gives them. */
 export type ByteSource = Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>;
 
@@ -9,11 +11,17 @@ const NOTHING = Buffer.alloc(0);
  */
 export class ByteReader {
   readonly #chunks: Iterator<Uint8Array> | AsyncIterator<Uint8Array>;
+  readonly #source: ByteSource;
+  readonly #signal: AbortSignal | undefined;
   #pending: Buffer = NOTHING;
   #position = 0;
   #isDone = false;
+  #isPulling = false;
 
-  constructor(source: ByteSource) {
+  /** `signal` also ends the wait for a source that has stalled. */
+  constructor(source: ByteSource, signal?: AbortSignal) {
+    this.#source = source;
+    this.#signal = signal;
     const chunks = source instanceof Uint8Array ? [source] : source;
     this.#chunks =
       Symbol.asyncIterator in chunks ? chunks[Symbol.asyncIterator]() : chunks[Symbol.iterator]();
@@ -60,15 +68,32 @@ export class ByteReader {
     this.#pending = NOTHING;
     if (this.#isDone) return;
     this.#isDone = true;
-    await this.#chunks.return?.();
+    if (this.#source instanceof Readable) this.#source.destroy();
+    const closed = Promise.resolve(this.#chunks.return?.()).catch(() => {});
+    // An iterator that has stalled would keep us waiting for ever.
+    if (!this.#isPulling) await closed;
   }
 
   async #pull(): Promise<Buffer> {
-    const { done, value } = await this.#chunks.next();
+    this.#isPulling = true;
+    const { done, value } = await untilAborted(this.#chunks.next(), this.#signal);
+    this.#isPulling = false;
     if (done) this.#isDone = true;
     if (done) return NOTHING;
     if (value instanceof Uint8Array)
       return Buffer.from(value.buffer, value.byteOffset, value.length);
     throw new TypeError(`an archive is read from chunks of bytes, not of type ${typeof value}`);
   }
+}
+
+function untilAborted<T>(step: T | Promise<T>, signal: AbortSignal | undefined): T | Promise<T> {
+  if (!signal) return step;
+  return new Promise((resolve, reject) => {
+    const onAbort = (): void => reject(signal.reason);
+    signal.addEventListener('abort', onAbort);
+    Promise.resolve(step)
+      .then(resolve, reject)
+      .finally(() => signal.removeEventListener('abort', onAbort));
+    if (signal.aborted) onAbort();
+  });
 }
