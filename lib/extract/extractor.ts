@@ -1,0 +1,140 @@
+import { chmod, link, lutimes, open, readlink, symlink, utimes } from 'node:fs/promises';
+import { ArchiveError, checkInteger, quote } from '../errors.js';
+import { replacePath } from '../files/replace.js';
+import type { ProgressMeter } from '../progress.js';
+import type { ExtractItem, ExtractOptions, ExtractResult } from './options.js';
+import { blocked, inspect, Target } from './target.js';
+import { writeContent } from './write-content.js';
+
+/** Without setuid, setgid and sticky. */
+const PERMISSIONS = 0o777;
+
+/** Writes entries under `folder`. A failure leaves the entries before it, and no part of a file. */
+export async function extractItems(
+  items: AsyncIterable<ExtractItem>,
+  folder: string,
+  meter: ProgressMeter,
+  options: ExtractOptions,
+): Promise<ExtractResult> {
+  const extractor = new Extractor(
+    await Target.open(folder, !!options.allowOutside),
+    meter,
+    options,
+  );
+  for await (const item of items) await extractor.add(item);
+  return extractor.finish();
+}
+
+class Extractor {
+  readonly #target: Target;
+  readonly #meter: ProgressMeter;
+  readonly #options: ExtractOptions;
+  readonly #maxSize: number;
+  readonly #result: ExtractResult = { entries: 0, bytes: 0, kept: [], skipped: [] };
+  /** A folder gets its mode and time last: filling it needs the one and changes the other. */
+  readonly #folders = new Map<string, Pick<ExtractItem, 'mode' | 'mtime'>>();
+
+  constructor(target: Target, meter: ProgressMeter, options: ExtractOptions) {
+    const { MAX_SAFE_INTEGER } = Number;
+    this.#target = target;
+    this.#meter = meter;
+    this.#options = options;
+    this.#maxSize = Math.min(options.maxSize ?? Infinity, MAX_SAFE_INTEGER);
+    checkInteger('maxSize', this.#maxSize, 0, MAX_SAFE_INTEGER);
+  }
+
+  async add(item: ExtractItem): Promise<void> {
+    this.#options.signal?.throwIfAborted();
+    const outcome = await this.#place(item);
+    if (outcome === 'written') this.#result.entries++;
+    else this.#result[outcome].push(item.name);
+    this.#meter.finishEntry(item.name, outcome === 'written' ? 0 : item.size);
+  }
+
+  async finish(): Promise<ExtractResult> {
+    const deepestFirst = [...this.#folders].sort(([a], [b]) => b.length - a.length);
+    for (const [path, { mode, mtime }] of deepestFirst) {
+      await utimes(path, new Date(), mtime);
+      if (mode !== undefined) await chmod(path, mode & PERMISSIONS);
+    }
+    return this.#result;
+  }
+
+  async #place(item: ExtractItem): Promise<'written' | 'kept' | 'skipped'> {
+    if (item.type === 'special') return 'skipped';
+    if (item.type === 'folder') {
+      await this.#makeFolder(item);
+      return 'written';
+    }
+    const path = await this.#target.locate(item.name);
+    const existing = await inspect(path);
+    if (existing && this.#options.keepExisting) return 'kept';
+    if (existing?.isDirectory()) throw blocked(item.name, `${quote(path)} is a folder`);
+
+    if (item.type === 'file') await this.#writeFile(item, path);
+    else if (item.type === 'symlink') await this.#makeSymlink(item, path, item.linkTarget);
+    else await this.#makeHardLink(item, path);
+    return 'written';
+  }
+
+  async #makeFolder({ name, mode, mtime }: ExtractItem): Promise<void> {
+    const path = await this.#target.makeFolder(name);
+    if (path === this.#target.root) return;
+    if (this.#options.keepExisting && !this.#target.hasMade(path)) return;
+    this.#folders.set(path, { mode, mtime });
+    if (mode !== undefined) await chmod(path, (mode & PERMISSIONS) | 0o700);
+  }
+
+  async #writeFile(item: ExtractItem, path: string): Promise<void> {
+    this.#checkRoom(item.name, item.size);
+    await replacePath(path, async (spare) => {
+      const file = await open(spare, 'wx', item.mode === undefined ? 0o666 : 0o600);
+      try {
+        await writeContent(file, this.#meter.watch(item.name, this.#counted(item)));
+        if (item.mode !== undefined) await file.chmod(item.mode & PERMISSIONS);
+        await file.utimes(new Date(), item.mtime);
+      } finally {
+        await file.close();
+      }
+    });
+  }
+
+  async *#counted(item: ExtractItem): AsyncGenerator<Uint8Array> {
+    for await (const chunk of item.content()) {
+      this.#options.signal?.throwIfAborted();
+      this.#checkRoom(item.name, chunk.length);
+      this.#result.bytes += chunk.length;
+      yield chunk;
+    }
+  }
+
+  #checkRoom(name: string, bytes: number): void {
+    if (this.#result.bytes + bytes <= this.#maxSize) return;
+    const message = `${quote(name)} takes the extracted size past the limit of ${this.#maxSize} bytes`;
+    throw new ArchiveError('too_large', message);
+  }
+
+  async #makeSymlink(item: ExtractItem, path: string, linkTarget: string): Promise<void> {
+    if (linkTarget === '' || linkTarget.includes('\0')) {
+      throw blocked(item.name, `it is a link to ${quote(linkTarget)}`);
+    }
+    await this.#target.checkSymlink(item.name, path, linkTarget);
+    await replacePath(path, (spare) => symlink(linkTarget, spare));
+    await lutimes(path, new Date(), item.mtime);
+  }
+
+  async #makeHardLink(item: ExtractItem, path: string): Promise<void> {
+    const source = await this.#target.locate(item.linkTarget);
+    const stats = await inspect(source);
+    // The same text leads elsewhere from another folder, so it is checked again.
+    if (stats?.isSymbolicLink()) return this.#makeSymlink(item, path, await readlink(source));
+    if (!stats?.isFile()) {
+      const message = `${quote(item.name)} is a hard link to ${quote(item.linkTarget)}, which is not among the extracted files`;
+      throw new ArchiveError('entry_not_found', message);
+    }
+    // A rename between two names of one file does nothing, and would leave the spare behind.
+    const existing = await inspect(path);
+    if (existing?.ino === stats.ino && existing.dev === stats.dev) return;
+    await replacePath(path, (spare) => link(source, spare));
+  }
+}

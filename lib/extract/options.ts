@@ -1,0 +1,34 @@
+import type { Patterns } from '../files/filter.js';
+import type { ProgressListener, Totals } from '../progress.js';
+
+export interface ExtractOptions extends Patterns {
+  /** Leaves alone what is already there. By default it is replaced. */
+  keepExisting?: boolean;
+  /** The most bytes to write, for all files together. */
+  maxSize?: number;
+  /** Obeys `..`, absolute names and links that lead out of the target. For trusted archives only. */
+  allowOutside?: boolean;
+  onProgress?: ProgressListener;
+  signal?: AbortSignal;
+}
+
+/** The totals count what was written. */
+export interface ExtractResult extends Totals {
+  /** The entries that were not written because of `keepExisting`. */
+  kept: string[];
+  /** Devices and FIFOs, which are never made. */
+  skipped: string[];
+}
+
+/** An entry of any format. */
+export interface ExtractItem {
+  name: string;
+  type: 'file' | 'folder' | 'symlink' | 'hardlink' | 'special';
+  /** As the archive states it; 0 where it does not. */
+  size: number;
+  mtime: Date;
+  /** Undefined where the archive holds no Unix mode. */
+  mode: number | undefined;
+  linkTarget: string;
+  content(): AsyncIterable<Uint8Array>;
+}

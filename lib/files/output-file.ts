@@ -1,0 +1,32 @@
+import { type FileHandle, open, realpath, stat } from 'node:fs/promises';
+import type { ByteSink } from '../io/sink.js';
+import { replacePath } from './replace.js';
+
+/**
+ * Saves what `produce` writes: the file appears whole or not at all, and keeps the mode of one
+ * that it replaces. A device or a FIFO, such as /dev/stdout, is written to as it is.
+ */
+export async function saveFile<T>(
+  path: string,
+  produce: (sink: ByteSink) => Promise<T>,
+): Promise<T> {
+  const existing = await stat(path).catch(() => undefined);
+  if (existing && !existing.isFile()) return fill(await open(path, 'w'), produce);
+  return replacePath(existing ? await realpath(path) : path, async (spare) => {
+    const mode = existing ? existing.mode & 0o777 : 0o666;
+    return fill(await open(spare, 'wx', mode), produce);
+  });
+}
+
+async function fill<T>(file: FileHandle, produce: (sink: ByteSink) => Promise<T>): Promise<T> {
+  try {
+    return await produce({
+      async write(chunk: Uint8Array): Promise<void> {
+        for (let done = 0; done < chunk.length; )
+          done += (await file.write(chunk, done)).bytesWritten;
+      },
+    });
+  } finally {
+    await file.close();
+  }
+}
