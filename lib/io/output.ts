@@ -54,6 +54,11 @@ export class ByteOutput {
       : new ByteOutput(destination, { signal });
   }
 
+  /** Whether the byte at this position reaches the destination. */
+  shows(position: number): boolean {
+    return position >= this.#start && position < this.#end;
+  }
+
   write(piece: Piece): Promise<void> {
     if (this.#failure) return Promise.reject(this.#failure.reason);
     const offset = this.position;

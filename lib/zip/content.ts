@@ -1,0 +1,74 @@
+import { crc32, formatCrc32 } from '../codec/crc32.js';
+import { ArchiveError, quote } from '../errors.js';
+import type { Piece } from '../io/output.js';
+import { METHOD } from './records.js';
+
+/** Of an entry's plain bytes. */
+export interface Sums {
+  crc32: number;
+  size: number;
+}
+
+export type Body = Piece | AsyncIterable<Piece>;
+
+/** An entry's data as it stands in the archive, with sums that go before it. */
+export interface MeasuredContent extends Sums {
+  method: number;
+  compressedSize: number;
+  body: Body;
+}
+
+/** An entry's data as it stands in the archive, with sums that go after it, in a descriptor. */
+export interface StreamedContent {
+  method: number;
+  body: Body;
+  /** Valid once the body has ended. */
+  sums(): Sums;
+  /** Where the size is known: a length that neither the plain bytes nor the body will pass. */
+  bound?: number;
+}
+
+export type EncodedContent = MeasuredContent | StreamedContent;
+
+export function storedContent({ crc32, size }: Sums, body: Body): MeasuredContent {
+  return { method: METHOD.stored, crc32, size, compressedSize: size, body };
+}
+
+export const NO_CONTENT: MeasuredContent = storedContent({ crc32: 0, size: 0 }, 0);
+
+/** Sums up the bytes that pass through it, and holds them to what was stated of them. */
+export class Tally implements Sums {
+  crc32 = 0;
+  size = 0;
+  readonly stated: Partial<Sums>;
+  readonly #name: string;
+
+  constructor(name: string, stated: Partial<Sums>) {
+    this.#name = name;
+    this.stated = { size: stated.size, crc32: stated.crc32 };
+  }
+
+  async *watch(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    for await (const chunk of chunks) {
+      this.size += chunk.length;
+      if (this.size > (this.stated.size ?? Infinity)) throw this.#sizeFault('more');
+      this.crc32 = crc32(chunk, this.crc32);
+      yield chunk;
+    }
+    this.verify(this);
+  }
+
+  verify({ size, crc32 }: Sums): void {
+    const stated = this.stated;
+    if (size !== (stated.size ?? size)) throw this.#sizeFault(size);
+    if (stated.crc32 === undefined || stated.crc32 === crc32) return;
+    const [expected, found] = [stated.crc32, crc32].map(formatCrc32);
+    const message = `${quote(this.#name)} was stated to have the CRC-32 ${expected}, but has ${found}`;
+    throw new ArchiveError('crc_mismatch', message);
+  }
+
+  #sizeFault(found: number | 'more'): ArchiveError {
+    const message = `${quote(this.#name)} was stated to have ${this.stated.size} bytes, but has ${found}`;
+    return new ArchiveError('size_mismatch', message);
+  }
+}
