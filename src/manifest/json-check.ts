@@ -30,6 +30,7 @@ export function checkJson(text: string, maxItems: number, tooMany: () => Problem
     if (take(closer)) return;
     let items = 0;
     do {
+      if (peek() === closer) throw fault(`remove the comma before "${closer}"`);
       if (++items > maxItems) throw tooMany();
       if (closer === '}') fieldName();
       value(depth);
@@ -72,10 +73,21 @@ export function checkJson(text: string, maxItems: number, tooMany: () => Problem
   }
 
   function fault(reason: string): Problem {
-    const why = at < text.length ? reason : 'it ends too soon';
+    const why = at < text.length ? (slipAt(text, at) ?? reason) : 'it ends too soon';
     const detail = `the manifest is not valid JSON at ${position(text, at)}: ${why}`;
     return new Problem('invalid_manifest', detail);
   }
+}
+
+/** What people write by habit, or bring along when they paste. */
+const SLIPS: [start: RegExp, advice: string][] = [
+  [/^(?:\/[/*]|#)/, 'JSON has no comments'],
+  [/^```/, 'remove the Markdown fence around it'],
+  [/^['‘’“”„]/, 'write text in plain double quotes'],
+];
+
+function slipAt(text: string, offset: number): string | undefined {
+  return SLIPS.find(([start]) => start.test(text.slice(offset, offset + 3)))?.[1];
 }
 
 function position(text: string, offset: number): string {

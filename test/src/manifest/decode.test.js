@@ -18,7 +18,11 @@ t.test('UTF-8 and UTF-16, with or without a mark', async (t) => {
 t.test('a syntax error has a place and a cause, and quotes nothing', async (t) => {
   const cases = [
     ['{\n  "password": hunter2\n}', 'line 2, column 15: expected a value'],
-    ['{"a": 1,}', 'line 1, column 9: expected the name of a field, in double quotes'],
+    ['{a: 1}', 'line 1, column 2: expected the name of a field, in double quotes'],
+    ['{"a": 1,}', 'line 1, column 9: remove the comma before "}"'],
+    ['["a" // first\n]', 'line 1, column 6: JSON has no comments'],
+    ['```json\n[]\n```', 'line 1, column 1: remove the Markdown fence around it'],
+    ['[“a”]', 'line 1, column 2: write text in plain double quotes'],
     ['["a" "b"]', 'line 1, column 6: expected "," or "]"'],
     ['["C:\\data"]', 'line 1, column 5: a backslash in text must be doubled'],
     ['{"entries": ["a', 'line 1, column 16: it ends too soon'],
