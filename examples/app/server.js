@@ -1,0 +1,84 @@
+// An application with two download buttons. Start zipspout with `npm start`, then this with
+// `node examples/app/server.js`. The API key and the manifest never reach the browser.
+import { readFile } from 'node:fs/promises';
+import { createServer } from 'node:http';
+import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+
+const { ZIPSPOUT_URL = 'http://127.0.0.1:8080', ZIPSPOUT_API_KEY, APP_PORT = 3000 } = process.env;
+const MAX_FORM_BYTES = 16_384;
+
+/** A real application looks up here what the signed-in user may have. */
+function orderManifest(message) {
+  return {
+    filename: 'Bestellung 1042 – Grüner Tee.zip',
+    entries: [
+      { name: '', path: 'app/files' },
+      { name: 'Grußkarte.txt', text: message },
+    ],
+  };
+}
+
+async function callZipspout(path, manifest, signal) {
+  const reply = await fetch(ZIPSPOUT_URL.replace(/\/$/, '') + path, {
+    method: 'POST',
+    headers: {
+      'content-type': 'application/json',
+      ...(ZIPSPOUT_API_KEY && { authorization: `Bearer ${ZIPSPOUT_API_KEY}` }),
+    },
+    body: JSON.stringify(manifest),
+    signal,
+  });
+  if (!reply.ok) throw new Error(`zipspout answered ${reply.status}: ${await reply.text()}`);
+  return reply;
+}
+
+/** By link: the browser fetches the archive from zipspout, with a progress bar and resume. */
+async function sendLink(_request, response) {
+  const manifest = { ...orderManifest('Thank you.'), compression: 'store', expiresIn: 3600 };
+  const { url } = await (await callZipspout('/v1/bundles', manifest)).json();
+  response.writeHead(303, { location: url }).end();
+}
+
+/** By form post: the archive passes through this server as it is made, and nothing is kept. */
+async function sendArchive(request, response) {
+  if (!(Number(request.headers['content-length']) <= MAX_FORM_BYTES)) {
+    response.writeHead(413, { 'content-type': 'text/plain' }).end('The message is too long.');
+    return;
+  }
+  const message = new URLSearchParams(await text(request)).get('message') ?? '';
+  const browserLeft = new AbortController();
+  response.on('close', () => browserLeft.abort());
+  const reply = await callZipspout('/v1/archives', orderManifest(message), browserLeft.signal);
+
+  for (const name of ['content-type', 'content-disposition', 'content-length', 'cache-control']) {
+    if (reply.headers.has(name)) response.setHeader(name, reply.headers.get(name));
+  }
+  // Pass a failure on as a reset: behind some proxies, a plain close looks like a whole archive.
+  Readable.fromWeb(reply.body)
+    .on('error', () => request.socket.destroyed || request.socket.resetAndDestroy())
+    .pipe(response);
+}
+
+async function sendPage(_request, response) {
+  const page = await readFile(new URL('index.html', import.meta.url));
+  response.writeHead(200, { 'content-type': 'text/html; charset=utf-8' }).end(page);
+}
+
+const routes = { 'GET /': sendPage, 'GET /link': sendLink, 'POST /archive': sendArchive };
+
+const server = createServer(async (request, response) => {
+  const route = routes[`${request.method} ${request.url.split('?')[0]}`];
+  try {
+    if (route) await route(request, response);
+    else response.writeHead(404).end();
+  } catch (error) {
+    console.error(`Calling zipspout at ${ZIPSPOUT_URL} failed:`, error.cause ?? error.message);
+    response.writeHead(502, { 'content-type': 'text/plain' });
+    response.end('The download could not be prepared. The log of this application says why.');
+  }
+});
+
+server.listen(Number(APP_PORT), '127.0.0.1', () => {
+  console.log(`Open http://127.0.0.1:${server.address().port}`);
+});
