@@ -17,6 +17,11 @@ export async function startDaemon(name, args, isReady, { env, cwd } = {}) {
     pid: child.pid,
     /** All that it has printed so far. */
     output: () => output,
+    /** Resolves to its exit code. */
+    exited: closed.then(
+      ([code]) => code,
+      () => null,
+    ),
     signal: (signal) => child.kill(signal),
     async stop(signal = 'SIGTERM') {
       child.kill(signal);

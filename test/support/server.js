@@ -28,9 +28,9 @@ export async function startServer(t, overrides = {}) {
  * `zipspout serve` as a process of its own, until the test ends. `env` is added to its
  * environment. `stop` and `kill` resolve to `{ code, signal }` once all of its output is read.
  */
-export async function spawnServer(t, env = {}) {
+export async function spawnServer(t, env = {}, command = COMMAND) {
   const defaults = { ZIPSPOUT_PORT: '0', ZIPSPOUT_DATA_DIR: tempFolder(t) };
-  const child = spawn(process.execPath, [COMMAND, 'serve'], {
+  const child = spawn(process.execPath, [command, 'serve'], {
     env: childEnv({ ...defaults, ...env }),
     stdio: ['ignore', 'pipe', 'pipe'],
   });
@@ -62,7 +62,7 @@ export async function spawnServer(t, env = {}) {
 }
 
 /** Requests carry the server's first key, if it has one. */
-function clientOf(url, logs, key) {
+export function clientOf(url, logs, key) {
   const authorization = key && { authorization: `Bearer ${key}` };
   const request = (path, init = {}) =>
     fetch(url + path, { ...init, headers: { ...authorization, ...init.headers } });
