@@ -18,8 +18,7 @@ paths:
     post:
       operationId: createArchive
       summary: Stream an archive
-      description:
-        Takes a manifest and answers with its archive. The body is JSON, or a form with the
+      description: Takes a manifest and answers with its archive. The body is JSON, or a form with the
         JSON in a field `manifest`.
       security:
         - apiKey: []
@@ -192,8 +191,7 @@ paths:
     get:
       operationId: getFolder
       summary: Stream a folder
-      description:
-        A folder under the server's root, with its contents at the top of an archive that is
+      description: A folder under the server's root, with its contents at the top of an archive that is
         named after it. Repeat `include` or `exclude` for several patterns.
       security:
         - apiKey: []
@@ -227,8 +225,7 @@ paths:
             type: string
         - name: compression
           in: query
-          description:
-            "`auto` stores what is already compressed and deflates the rest. `store` gives an exact
+          description: "`auto` stores what is already compressed and deflates the rest. `store` gives an exact
             length wherever sizes are known."
           schema:
             type: string
@@ -247,8 +244,7 @@ paths:
             default: 6
         - name: bufferPerEntry
           in: query
-          description:
-            Whether an entry is measured before its header is sent. `true` suits the strictest
+          description: Whether an entry is measured before its header is sent. `true` suits the strictest
             streaming readers, and `false` never holds an entry back.
           schema:
             enum:
@@ -268,16 +264,14 @@ paths:
             default: auto
         - name: reproducible
           in: query
-          description:
-            "Gives the same bytes on any machine: a pinned codec, and fixed times and modes unless
+          description: "Gives the same bytes on any machine: a pinned codec, and fixed times and modes unless
             given."
           schema:
             type: boolean
             default: false
         - name: onMissing
           in: query
-          description:
-            "`skip` leaves out a source that fails, and lists it in `MISSING-FILES.txt` in the
+          description: "`skip` leaves out a source that fails, and lists it in `MISSING-FILES.txt` in the
             archive."
           schema:
             type: string
@@ -400,8 +394,7 @@ paths:
     head:
       operationId: headFolder
       summary: The headers of the GET, without the archive
-      description:
-        A folder under the server's root, with its contents at the top of an archive that is
+      description: A folder under the server's root, with its contents at the top of an archive that is
         named after it. Repeat `include` or `exclude` for several patterns.
       security:
         - apiKey: []
@@ -435,8 +428,7 @@ paths:
             type: string
         - name: compression
           in: query
-          description:
-            "`auto` stores what is already compressed and deflates the rest. `store` gives an exact
+          description: "`auto` stores what is already compressed and deflates the rest. `store` gives an exact
             length wherever sizes are known."
           schema:
             type: string
@@ -455,8 +447,7 @@ paths:
             default: 6
         - name: bufferPerEntry
           in: query
-          description:
-            Whether an entry is measured before its header is sent. `true` suits the strictest
+          description: Whether an entry is measured before its header is sent. `true` suits the strictest
             streaming readers, and `false` never holds an entry back.
           schema:
             enum:
@@ -476,16 +467,14 @@ paths:
             default: auto
         - name: reproducible
           in: query
-          description:
-            "Gives the same bytes on any machine: a pinned codec, and fixed times and modes unless
+          description: "Gives the same bytes on any machine: a pinned codec, and fixed times and modes unless
             given."
           schema:
             type: boolean
             default: false
         - name: onMissing
           in: query
-          description:
-            "`skip` leaves out a source that fails, and lists it in `MISSING-FILES.txt` in the
+          description: "`skip` leaves out a source that fails, and lists it in `MISSING-FILES.txt` in the
             archive."
           schema:
             type: string
@@ -560,10 +549,10 @@ paths:
     post:
       operationId: createBundle
       summary: Make a download link
-      description:
-        'Checks every source now, keeps the manifest, and answers with a link to hand to a
-        browser. With `"compression": "store"` or `"measure": true` the download has a length and
-        resumes.'
+      description: "Checks every source now, keeps the manifest, and answers with a link to hand to a
+        browser. With `\"compression\": \"store\"` or `\"measure\": true` the download has a length
+        and resumes. For a download button, have your server make this request and redirect the
+        browser to the reply's `url`."
       security:
         - apiKey: []
       requestBody:
@@ -1089,8 +1078,7 @@ components:
             anyOf:
               - $ref: "#/components/schemas/Entry"
               - type: string
-          description:
-            What the archive holds, in order. A bare string is a `url` if it has a scheme, and else
+          description: What the archive holds, in order. A bare string is a `url` if it has a scheme, and else
             a `path`.
         filename:
           type: string
@@ -1109,8 +1097,7 @@ components:
           type: string
           description: The archive's comment. ZIP only.
         compression:
-          description:
-            "`auto` stores what is already compressed and deflates the rest. `store` gives an exact
+          description: "`auto` stores what is already compressed and deflates the rest. `store` gives an exact
             length wherever sizes are known."
           type: string
           enum:
@@ -1125,8 +1112,7 @@ components:
           maximum: 9
           default: 6
         bufferPerEntry:
-          description:
-            Whether an entry is measured before its header is sent. `true` suits the strictest
+          description: Whether an entry is measured before its header is sent. `true` suits the strictest
             streaming readers, and `false` never holds an entry back.
           enum:
             - auto
@@ -1154,14 +1140,12 @@ components:
             - zipcrypto
           default: aes256
         reproducible:
-          description:
-            "Gives the same bytes on any machine: a pinned codec, and fixed times and modes unless
+          description: "Gives the same bytes on any machine: a pinned codec, and fixed times and modes unless
             given."
           type: boolean
           default: false
         onMissing:
-          description:
-            "`skip` leaves out a source that fails, and lists it in `MISSING-FILES.txt` in the
+          description: "`skip` leaves out a source that fails, and lists it in `MISSING-FILES.txt` in the
             archive."
           type: string
           enum:
@@ -1208,22 +1192,19 @@ components:
           maximum: 315360000
           default: 86400
         measure:
-          description:
-            Compresses once at creation, so that a compressed bundle has a length and resumes.
+          description: Compresses once at creation, so that a compressed bundle has a length and resumes.
             Bundles only.
           type: boolean
           default: false
       additionalProperties: false
     Entry:
       type: object
-      description:
-        An entry has one source (`path`, `url`, `text` or `base64`), or none and a `name` that
+      description: An entry has one source (`path`, `url`, `text` or `base64`), or none and a `name` that
         ends in `/`.
       properties:
         name:
           type: string
-          description:
-            The name in the archive; by default the source's last segment. `""` puts a folder's
+          description: The name in the archive; by default the source's last segment. `""` puts a folder's
             contents at the top. With no source, a name ending in `/` makes an empty folder.
           examples:
             - reports/2026.csv
@@ -1233,8 +1214,7 @@ components:
           description: A file or a folder under the server's root.
         url:
           type: string
-          description:
-            An `http://`, `https://` or `s3://` URL that the server allows. An S3 URL ending in `/`
+          description: An `http://`, `https://` or `s3://` URL that the server allows. An S3 URL ending in `/`
             is a folder.
         text:
           type: string
@@ -1260,8 +1240,7 @@ components:
           type:
             - integer
             - string
-          description:
-            "The time of last change: ISO 8601 (UTC unless it names a zone), an HTTP date, or
+          description: "The time of last change: ISO 8601 (UTC unless it names a zone), an HTTP date, or
             seconds since 1970."
           examples:
             - "2026-03-01T12:00:00Z"

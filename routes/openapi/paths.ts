@@ -75,7 +75,7 @@ const createBundle: Operation = {
   operationId: 'createBundle',
   summary: 'Make a download link',
   description:
-    'Checks every source now, keeps the manifest, and answers with a link to hand to a browser. With `"compression": "store"` or `"measure": true` the download has a length and resumes.',
+    'Checks every source now, keeps the manifest, and answers with a link to hand to a browser. With `"compression": "store"` or `"measure": true` the download has a length and resumes. For a download button, have your server make this request and redirect the browser to the reply\'s `url`.',
   security: KEYED,
   requestBody,
   responses: {
