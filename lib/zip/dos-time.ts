@@ -16,3 +16,13 @@ export function toDosTime(seconds: number): number {
     (time.getUTCSeconds() >> 1);
   return packed >>> 0;
 }
+
+/** A field that is out of range carries over, except that a month or day of zero is the first. */
+export function fromDosTime(packed: number): Date {
+  const year = 1980 + (packed >>> 25);
+  const month = Math.max((packed >>> 21) & 0xf, 1) - 1;
+  const day = Math.max((packed >>> 16) & 0x1f, 1);
+  const hours = (packed >>> 11) & 0x1f;
+  const minutes = (packed >>> 5) & 0x3f;
+  return new Date(Date.UTC(year, month, day, hours, minutes, 2 * (packed & 0x1f)));
+}

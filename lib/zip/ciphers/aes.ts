@@ -1,6 +1,6 @@
 import { type Cipher, createCipheriv, createHmac, pbkdf2 } from 'node:crypto';
 import { promisify } from 'node:util';
-import { Scratch } from './scratch.js';
+import { ReusedBuffer } from './reused-buffer.js';
 
 /** In the order of the strength byte of the AES extra field, which counts from 1. */
 export const AES_KINDS = ['aes128', 'aes192', 'aes256'] as const;
@@ -34,7 +34,7 @@ export class AesCipher {
   readonly verifier: Buffer;
   readonly #blocks: Cipher;
   readonly #hmac: ReturnType<typeof createHmac>;
-  readonly #scratch = new Scratch();
+  readonly #output = new ReusedBuffer();
   #position = 0;
 
   static async derive(kind: AesKind, password: Uint8Array, salt: Uint8Array): Promise<AesCipher> {
@@ -70,7 +70,7 @@ export class AesCipher {
     const lead = this.#position % BLOCK;
     const firstBlock = (this.#position - lead) / BLOCK + 1;
     const length = Math.ceil((lead + chunk.length) / BLOCK) * BLOCK;
-    const bytes = this.#scratch.take(length);
+    const bytes = this.#output.take(length);
     bytes.set(chunk, lead);
     for (let at = 0; at < length; at += SLICE) {
       const count = Math.min(SLICE, length - at);

@@ -1,4 +1,4 @@
-import { Scratch } from './scratch.js';
+import { ReusedBuffer } from './reused-buffer.js';
 
 /** Eleven random bytes and a check byte, encrypted ahead of the data. */
 export const ZIPCRYPTO_HEAD_LENGTH = 12;
@@ -15,20 +15,20 @@ const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
  */
 export class ZipCryptoCipher {
   readonly #keys = Int32Array.of(0x12345678, 0x23456789, 0x34567890);
-  readonly #scratch = new Scratch();
+  readonly #output = new ReusedBuffer();
 
   constructor(password: Uint8Array) {
     this.encrypt(password);
   }
 
   encrypt(chunk: Uint8Array): Uint8Array {
-    const output = this.#scratch.take(chunk.length);
+    const output = this.#output.take(chunk.length);
     run(this.#keys, chunk, output, false);
     return output;
   }
 
   decrypt(chunk: Uint8Array): Uint8Array {
-    const output = this.#scratch.take(chunk.length);
+    const output = this.#output.take(chunk.length);
     run(this.#keys, chunk, output, true);
     return output;
   }

@@ -1,5 +1,5 @@
 /** One buffer that is handed out again and again, and grows to the longest request. */
-export class Scratch {
+export class ReusedBuffer {
   #bytes: Uint8Array = new Uint8Array();
 
   /** Starts at a word boundary, and holds whatever it held before. */
