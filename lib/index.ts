@@ -1,12 +1,19 @@
 export { ArchiveError, type ArchiveErrorCode } from './errors.js';
+export type { ExtractOptions, ExtractResult } from './extract/options.js';
 export type { ByteSource } from './io/byte-reader.js';
 export type { ByteSink, Destination } from './io/sink.js';
+export type { Progress, Totals } from './progress.js';
+export { TarArchive, type TarArchiveOptions } from './tar/archive.js';
+export type { TarEntry, TarEntryOptions } from './tar/entry.js';
+export { type TarInputOptions, TarInputStream } from './tar/input-stream.js';
+export { type TarOutputOptions, TarOutputStream } from './tar/output-stream.js';
 export type { Encryption } from './zip/ciphers/encrypt.js';
 export type { Compression } from './zip/compression.js';
 export type { BufferPerEntry } from './zip/encode.js';
 export type { Zip64Mode } from './zip/entry-records.js';
 export { type ExtraField, ZipExtraData } from './zip/extra-data.js';
 export type { EntryTimes, Zip64Values } from './zip/extra-fields.js';
+export { type ExtractZipOptions, extractZip } from './zip/extract-zip.js';
 export type { PassthroughEntryOptions, ZipEntryOptions, ZipOutputOptions } from './zip/options.js';
 export { type EntryContent, ZipOutputStream } from './zip/output-stream.js';
 export type { ZipStreamEntry } from './zip/read/forward-entry.js';
@@ -14,3 +21,4 @@ export { ZipInputStream, type ZipReadOptions } from './zip/read/input-stream.js'
 export type { RangeSource } from './zip/read/range-source.js';
 export type { ZipEntry } from './zip/read/zip-entry.js';
 export { type ZipContentOptions, ZipFile, type ZipFileOptions } from './zip/read/zip-file.js';
+export { type ZipFolderOptions, zipFolder } from './zip/zip-folder.js';

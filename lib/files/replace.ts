@@ -17,6 +17,10 @@ export async function replacePath<T>(
     return result;
   } catch (error) {
     await rm(spare, { force: true }).catch(() => {});
+    // To whoever reads the message, the spare name would mean nothing.
+    const fault = error as NodeJS.ErrnoException | undefined;
+    if (fault?.path === spare)
+      Object.assign(fault, { path, message: fault.message.replace(spare, () => path) });
     throw error;
   }
 }
