@@ -7,7 +7,7 @@ const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?b?)|b?)$/i;
 const MAX_SECONDS = 2_000_000;
 
 /** `64MiB` and `64M` are binary, and `64MB` is decimal. */
-function toBytes(value: unknown): unknown {
+export function toBytes(value: unknown): unknown {
   const match = typeof value === 'string' && SIZE.exec(value);
   if (!match) return value;
   const [, amount, unit = ' ', suffix = ''] = match;

@@ -1,0 +1,24 @@
+import picomatch from 'picomatch';
+
+/**
+ * Restates globs over the names of a whole archive as globs over the inside of one of its folders,
+ * which is how a manifest takes them. A glob that cannot match in there gives nothing.
+ */
+export function globsInside(folder: string, globs: string[]): string[] {
+  const segments = (path: string): string[] => path.split('/').filter((s) => s !== '' && s !== '.');
+  const rests = globs.flatMap((glob) =>
+    descend(segments(glob), segments(folder)).map((rest) =>
+      glob.endsWith('/') ? `${rest}/` : rest,
+    ),
+  );
+  return [...new Set(rests)];
+}
+
+function descend(glob: string[], folder: string[]): string[] {
+  const [pattern, ...patterns] = glob;
+  const [name, ...names] = folder;
+  if (pattern === undefined) return ['**'];
+  if (name === undefined) return [glob.join('/')];
+  if (pattern === '**') return [...descend(glob, names), ...descend(patterns, folder)];
+  return picomatch.isMatch(name, pattern, { dot: true }) ? descend(patterns, names) : [];
+}

@@ -1,0 +1,54 @@
+import type { Patterns } from '../../lib/files/filter.js';
+import { TarArchive } from '../../lib/tar/archive.js';
+import type { TarEntry } from '../../lib/tar/entry.js';
+import { selectEntries } from '../../lib/zip/extract-zip.js';
+import type { ZipEntry } from '../../lib/zip/read/zip-entry.js';
+import { withArchive } from './input.js';
+import { print, printable } from './terminal.js';
+
+export interface ListFlags extends Patterns {
+  codePage?: string;
+  json?: boolean;
+}
+
+type Entry = Pick<TarEntry, 'name' | 'type' | 'size' | 'mtime'> &
+  Partial<Pick<TarEntry, 'mode' | 'linkTarget'> & Pick<ZipEntry, 'encryption'>>;
+
+const TYPE_LETTERS = { file: '-', folder: 'd', symlink: 'l', hardlink: 'h', special: '?' };
+
+export async function list(path: string, flags: ListFlags, signal: AbortSignal): Promise<void> {
+  const options = { ...flags, signal };
+  const format = flags.json ? toJson : toLine;
+  const show = async (entries: Iterable<Entry> | AsyncIterable<Entry>): Promise<void> => {
+    for await (const entry of entries) {
+      signal.throwIfAborted();
+      await print(`${printable(format(entry))}\n`);
+    }
+  };
+  await withArchive(path, options, {
+    zip: (zip) => show(selectEntries(zip, flags)),
+    tar: (chunks) => show(new TarArchive(options).list(chunks)),
+  });
+}
+
+function toJson({ name, type, size, mtime, mode, linkTarget, encryption }: Entry): string {
+  return JSON.stringify({
+    name,
+    type,
+    size,
+    mtime,
+    mode,
+    linkTarget: linkTarget || undefined,
+    encryption,
+  });
+}
+
+function toLine({ name, type, size, mtime, mode, linkTarget }: Entry): string {
+  const letters = [...'rwxrwxrwx'].map((letter, bit) => {
+    if (mode === undefined) return '?';
+    return mode & (0o400 >> bit) ? letter : '-';
+  });
+  const time = mtime.toISOString().replace(/\.\d+/, '');
+  const link = linkTarget ? ` -> ${linkTarget}` : '';
+  return `${TYPE_LETTERS[type]}${letters.join('')} ${String(size).padStart(12)} ${time} ${name}${link}`;
+}

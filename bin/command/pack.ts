@@ -1,0 +1,76 @@
+import { parse } from 'node:path';
+import { quote } from '../../lib/errors.js';
+import { saveFile } from '../../lib/files/output-file.js';
+import type { ByteSink } from '../../lib/io/sink.js';
+import type { Archive } from '../../src/archive/archive.js';
+import { parseManifest } from '../../src/manifest/parse.js';
+import { Service } from '../../src/service.js';
+import { loadSettings } from '../../src/settings.js';
+import { UsageError } from './exit-codes.js';
+import { withoutOutput } from './own-output.js';
+import { type PackFlags, toManifest } from './pack-manifest.js';
+import { type ShowProgress, withProgressBar } from './progress-bar.js';
+import { count, standardOutput, warn } from './terminal.js';
+
+export async function pack(paths: string[], flags: PackFlags, signal: AbortSignal): Promise<void> {
+  const { output, allowUrls, s3Buckets } = flags;
+  if (output === '-' && process.stdout.isTTY) {
+    throw new UsageError('an archive is not written to a terminal; use --output, or a pipe');
+  }
+  const given = await toManifest(paths, flags, signal);
+  const root =
+    flags.manifest === undefined
+      ? parse(process.cwd()).root
+      : (flags.root ?? (process.env.ZIPSPOUT_ROOT || '.'));
+  // What only a server needs is left out, so that it cannot get in the way.
+  const env = { ...process.env, PORT: '', ZIPSPOUT_PORT: '', ZIPSPOUT_REDIS_URL: '' };
+  const settings = loadSettings(env, { root, allowUrls, s3Buckets });
+  const manifest = await parseManifest(given, { maxEntries: settings.maxEntries });
+  manifest.entries = withoutOutput(manifest.entries, root, output);
+
+  const service = new Service(settings);
+  try {
+    // Planned before the file is begun, which could else be in the plan under its spare name.
+    const archive = await service.planArchive(manifest, signal);
+    const { skipped } = await withProgressBar(flags.quiet, (show) => {
+      const produce = (sink: ByteSink): Promise<{ skipped: number }> =>
+        write(archive, sink, show, signal);
+      return output === '-' ? produce(standardOutput) : saveFile(output, produce);
+    });
+    if (skipped > 0)
+      warn(`left out ${count(skipped, 'source')}; see MISSING-FILES.txt in the archive`);
+  } finally {
+    await service.close();
+  }
+  const [only] = paths;
+  if (paths.length === 1 && only?.endsWith('.json') && !flags.quiet) {
+    warn(`packed ${quote(only)} as a file; to pack what a manifest lists, use --manifest`);
+  }
+}
+
+function write(
+  archive: Archive,
+  sink: ByteSink,
+  show: ShowProgress,
+  signal: AbortSignal,
+): Promise<{ skipped: number }> {
+  const progress = { name: '', entries: 0, bytes: 0 };
+  const report = (): void =>
+    show(
+      progress,
+      archive.size ? progress.bytes / archive.size : progress.entries / archive.entries,
+    );
+  const counting: ByteSink = {
+    async write(chunk) {
+      await sink.write(chunk);
+      progress.bytes += chunk.length;
+      report();
+    },
+  };
+  const onEntry = (name: string): void => {
+    progress.name = name;
+    progress.entries++;
+    report();
+  };
+  return archive.write(counting, { signal, onEntry });
+}

@@ -1,0 +1,45 @@
+import { getSystemErrorMap } from 'node:util';
+import { quote } from '../../lib/errors.js';
+import { Problem } from '../../src/problem.js';
+import { EXIT, exitCodeOf } from './exit-codes.js';
+import { warn } from './terminal.js';
+
+const STOP_SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+/** How long a task may take to clean up after a signal. */
+const CLEAN_UP_MS = 2000;
+
+/** Runs a command's work, and turns a fault into a message and an exit code. */
+export async function run(task: (signal: AbortSignal) => Promise<void>): Promise<void> {
+  const controller = new AbortController();
+  let received: NodeJS.Signals | undefined;
+  // To die of the signal itself is what makes a calling script stop too.
+  const die = (): void => {
+    for (const signal of STOP_SIGNALS) process.off(signal, onSignal);
+    if (received) process.kill(process.pid, received);
+  };
+  const onSignal = (signal: NodeJS.Signals): void => {
+    received ??= signal;
+    controller.abort();
+    setTimeout(die, CLEAN_UP_MS);
+  };
+  for (const signal of STOP_SIGNALS) process.on(signal, onSignal);
+  // Each write is told of its own failure.
+  for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+
+  try {
+    await task(controller.signal);
+  } catch (error) {
+    process.exitCode = exitCodeOf(error);
+    if (!received && process.exitCode !== EXIT.pipe) describe(error).forEach(warn);
+  }
+  die();
+}
+
+function describe(error: unknown): string[] {
+  if (error instanceof Problem && error.errors.length > 1) {
+    return error.errors.map(({ detail }) => detail);
+  }
+  const { errno, path, message = String(error) } = error as NodeJS.ErrnoException;
+  const [, cause] = getSystemErrorMap().get(errno ?? 0) ?? [];
+  return [cause && path ? `${quote(path)}: ${cause}` : message];
+}
