@@ -115,11 +115,11 @@ export class ZipOutputStream {
   async addEntry(entry: string | ZipEntryOptions, content: EntryContent = ''): Promise<void> {
     const isWhole = typeof content === 'string' || content instanceof Uint8Array;
     const given = typeof entry === 'string' ? { name: entry } : entry;
-    const size = given.size ?? (isWhole ? Buffer.byteLength(content) : undefined);
+    const size = given?.size ?? (isWhole ? Buffer.byteLength(content) : undefined);
     const open = this.#opener({ ...given, size });
     await this.#inTurn(async () => {
       await open();
-      await this.#vital(this.#writeAll(isWhole ? [content] : content));
+      await this.#vital(isWhole ? this.#write(content) : this.#writeUnlessAborted(content));
       await this.#closeEntry();
     });
   }
@@ -198,6 +198,18 @@ export class ZipOutputStream {
     if (bytes.length === 0) return;
     if (entry.name.endsWith('/')) throw misuse(`the folder ${quote(entry.name)} cannot have data`);
     await entry.channel.send(bytes);
+  }
+
+  /** A source that has fallen silent must not hold up an abort. */
+  async #writeUnlessAborted(chunks: Iterable<Chunk> | AsyncIterable<Chunk>): Promise<void> {
+    const { signal } = this.#output;
+    const onAbort = (): void => this.abort(signal?.reason);
+    signal?.addEventListener('abort', onAbort);
+    try {
+      await Promise.race([this.#writeAll(chunks), this.#entry?.done]);
+    } finally {
+      signal?.removeEventListener('abort', onAbort);
+    }
   }
 
   async #writeAll(chunks: Iterable<Chunk> | AsyncIterable<Chunk>): Promise<void> {
