@@ -4,13 +4,15 @@ import { DESCRIPTION, VERSION } from '../src/package.js';
 import { EXIT } from './command/exit-codes.js';
 import { registerPack } from './pack.js';
 import { registerExtract, registerList, registerTest } from './read.js';
-import { registerServe } from './serve.js';
 
 const program = new Command('zipspout').description(DESCRIPTION).version(VERSION);
 program.exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : EXIT.usage));
-registerServe(program);
 registerPack(program);
 registerList(program);
 registerExtract(program);
 registerTest(program);
+// Its flags come from the settings' schema, which takes longer to load than most archives to list.
+if (!program.commands.some((command) => command.name() === process.argv[2])) {
+  (await import('./serve.js')).registerServe(program);
+}
 await program.parseAsync();

@@ -1,19 +1,10 @@
 import { z } from 'zod';
 import { integerBetween, oneOf, toNumber, trueOrFalse, wholeNumber } from './lenient.js';
+import { toBytes } from './sizes.js';
 import { parseAllowRule } from './sources/remote/allow-list.js';
 
-const SIZE = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?b?)|b?)$/i;
 /** Node's timers stop at 2^31 milliseconds. */
 const MAX_SECONDS = 2_000_000;
-
-/** `64MiB` and `64M` are binary, and `64MB` is decimal. */
-export function toBytes(value: unknown): unknown {
-  const match = typeof value === 'string' && SIZE.exec(value);
-  if (!match) return value;
-  const [, amount, unit = ' ', suffix = ''] = match;
-  const base = suffix.toLowerCase() === 'b' ? 1000 : 1024;
-  return Math.floor(Number(amount) * base ** ' kmgt'.indexOf(unit.toLowerCase()));
-}
 
 function size(min: number): z.ZodType<number> {
   const error = `must be a size such as 65536, 500MB or 64MiB${min > 0 ? ', and not 0' : ''}`;

@@ -1,5 +1,4 @@
 import { ArchiveError, type ArchiveErrorCode, errorCode } from '../../lib/errors.js';
-import { SettingsError } from '../../src/settings.js';
 
 export const EXIT = { failed: 1, usage: 2, damaged: 3, password: 4, refused: 5, pipe: 141 };
 
@@ -36,7 +35,7 @@ const OF_OTHERS: Record<string, number> = {
 };
 
 export function exitCodeOf(error: unknown): number {
-  if (error instanceof UsageError || error instanceof SettingsError) return EXIT.usage;
+  if (error instanceof UsageError || (error as Error).name === 'SettingsError') return EXIT.usage;
   const code =
     error instanceof ArchiveError ? OF_LIBRARY[error.code] : OF_OTHERS[errorCode(error) ?? ''];
   return code ?? EXIT.failed;

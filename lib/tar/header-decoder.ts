@@ -31,7 +31,7 @@ export function decodeEntry(
 ): { entry: TarEntry; stored: number } {
   const text = (keyword: string, field: string): string => {
     const record = pax.get(keyword);
-    const bytes = Buffer.from(record || field, 'latin1');
+    const bytes = Buffer.from(record ?? field, 'latin1');
     const saysUtf8 = record && pax.get('hdrcharset') !== 'BINARY';
     if ((saysUtf8 || !codePage) && isUtf8(bytes)) return bytes.toString();
     return codePage ? decodeText(bytes, codePage) : bytes.toString('latin1');
@@ -40,7 +40,10 @@ export function decodeEntry(
   const name = text(pax.has('GNU.sparse.name') ? 'GNU.sparse.name' : 'path', path);
 
   const number = (keyword: 'size' | 'mtime' | 'mode' | 'uid' | 'gid'): number => {
-    const value = Number(pax.get(keyword) || fields[keyword]);
+    const record = pax.get(keyword);
+    // An empty record deletes the field, which an entry can bear for all but its size.
+    const isDecimal = record === '' ? keyword !== 'size' : /^-?\d+(?:\.\d*)?$/.test(record ?? '0');
+    const value = isDecimal ? Number(record ?? fields[keyword]) : Number.NaN;
     const isValid =
       keyword === 'mtime' ? Math.abs(value) <= MAX_SECONDS : Number.isSafeInteger(value);
     if (isValid && (keyword !== 'size' || value >= 0)) return value;

@@ -77,7 +77,7 @@ t.test('a source that fails after the end blocks fails the archive', async (t) =
   await t.rejects(readTar(source()), /reset/);
 });
 
-t.test('a record overrides a global one, and an empty one deletes it', async (t) => {
+t.test('a record overrides a global one, and an empty one deletes the value', async (t) => {
   const read = await readTar(
     rawTar([
       pax('g', { uname: 'global', mtime: '5.5' }),
@@ -91,13 +91,14 @@ t.test('a record overrides a global one, and an empty one deletes it', async (t)
   );
   t.same(
     read.map(({ name, uname, mtime }) => `${name} ${uname} ${+mtime}`),
-    ['a global 5500', 'line\nbreak= own 5500', 'c global 5500', 'd field 5500'],
+    ['a global 5500', 'line\nbreak= own 5500', 'c global 5500', 'd  5500'],
   );
 });
 
 t.test('refuses extended headers that make no sense', async (t) => {
   const faults = [
     ['corrupt', [pax('x', { size: '-1' }), { name: 'a' }]],
+    ['corrupt', [pax('x', { size: '' }), { name: 'a' }]],
     ['corrupt', [pax('x', { mtime: 'soon' }), { name: 'a' }]],
     ['corrupt', [{ name: 'x', typeflag: 'x', content: '99 path=a\n' }, { name: 'a' }]],
     ['corrupt', [pax('x', { path: 'orphan' })]],
