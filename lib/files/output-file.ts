@@ -1,3 +1,4 @@
+import type { Stats } from 'node:fs';
 import { type FileHandle, open, realpath, stat } from 'node:fs/promises';
 import type { ByteSink } from '../io/sink.js';
 import { replacePath } from './replace.js';
@@ -13,9 +14,21 @@ export async function saveFile<T>(
   const existing = await stat(path).catch(() => undefined);
   if (existing && !existing.isFile()) return fill(await open(path, 'w'), produce);
   return replacePath(existing ? await realpath(path) : path, async (spare) => {
-    const mode = existing ? existing.mode & 0o777 : 0o666;
-    return fill(await open(spare, 'wx', mode), produce);
+    const file = await open(spare, 'wx', existing ? 0o600 : 0o666);
+    return fill(file, async (sink) => {
+      const result = await produce(sink);
+      if (existing) await succeed(file, existing);
+      return result;
+    });
   });
+}
+
+/** The new bytes must be on the disk before the old ones go, or a power cut could take both. */
+async function succeed(file: FileHandle, { uid, gid, mode }: Stats): Promise<void> {
+  // Only root may give a file away, and some file systems have neither owners nor modes.
+  await file.chown(uid, gid).catch(() => {});
+  await file.chmod(mode & 0o777).catch(() => {});
+  await file.sync();
 }
 
 async function fill<T>(file: FileHandle, produce: (sink: ByteSink) => Promise<T>): Promise<T> {
