@@ -21,4 +21,6 @@ export { ZipInputStream, type ZipReadOptions } from './zip/read/input-stream.js'
 export type { RangeSource } from './zip/read/range-source.js';
 export type { ZipEntry } from './zip/read/zip-entry.js';
 export { type ZipContentOptions, ZipFile, type ZipFileOptions } from './zip/read/zip-file.js';
+export type { UpdateContent } from './zip/update/draft.js';
+export type { ZipUpdate, ZipUpdateOptions } from './zip/update/update.js';
 export { type ZipFolderOptions, zipFolder } from './zip/zip-folder.js';

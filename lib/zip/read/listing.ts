@@ -1,7 +1,17 @@
+import { fileURLToPath } from 'node:url';
 import { ArchiveError, quote } from '../../errors.js';
-import type { Directory, DirectoryEntry } from './directory.js';
-import type { RangeSource } from './range-source.js';
+import {
+  type Directory,
+  type DirectoryEntry,
+  type DirectoryOptions,
+  readDirectory,
+} from './directory.js';
+import { FileSource } from './file-source.js';
+import { bytesSource, type RangeSource } from './range-source.js';
 import { ListedEntry, type ZipEntry } from './zip-entry.js';
+
+/** A string is a path, and a URL is a `file:` URL. */
+export type ArchiveLocation = string | URL | Uint8Array | RangeSource;
 
 /** One state of an archive: its bytes, and its entries as users see them. */
 export class Listing {
@@ -11,7 +21,17 @@ export class Listing {
   readonly #records = new Map<ZipEntry, DirectoryEntry>();
   #byName: Map<string, ZipEntry> | undefined;
 
-  constructor(source: RangeSource, directory: Directory) {
+  static async open(from: ArchiveLocation, options: DirectoryOptions): Promise<Listing> {
+    const source = await toSource(from);
+    try {
+      return new Listing(source, await readDirectory(source, options));
+    } catch (error) {
+      await release(source);
+      throw error;
+    }
+  }
+
+  private constructor(source: RangeSource, directory: Directory) {
     this.source = source;
     this.directory = directory;
     for (const record of directory.entries) this.#records.set(new ListedEntry(record), record);
@@ -34,4 +54,24 @@ export class Listing {
         : `the entry ${quote(String(target?.name))} is of another archive, or from before a commit`;
     throw new ArchiveError('entry_not_found', message);
   }
+
+  close(): Promise<void> {
+    return release(this.source);
+  }
+}
+
+async function toSource(from: ArchiveLocation): Promise<RangeSource> {
+  if (typeof from === 'string') return FileSource.open(from);
+  if (from instanceof URL) return FileSource.open(fileURLToPath(from));
+  if (from instanceof Uint8Array) return bytesSource(from);
+  if (typeof from?.read === 'function' && typeof from.size === 'number') return from;
+  throw new ArchiveError(
+    'invalid_argument',
+    'ZipFile opens a path, bytes, or an object with size and read(start, end); a stream is read with ZipInputStream',
+  );
+}
+
+/** A source of the caller's is the caller's to close. */
+async function release(source: RangeSource): Promise<void> {
+  if (source instanceof FileSource) await source.close();
 }

@@ -1,6 +1,5 @@
-import { constants, type FileHandle, open } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
-import { ArchiveError, quote } from '../../errors.js';
+import { ArchiveError } from '../../errors.js';
 import { ByteReader, type ByteSource } from '../../io/byte-reader.js';
 import { truncated } from './faults.js';
 
@@ -14,7 +13,7 @@ export interface RangeSource {
   read(start: number, end: number, signal?: AbortSignal): ByteSource | Promise<ByteSource>;
 }
 
-const CHUNK_LENGTH = 512 * 1024;
+export const CHUNK_LENGTH = 512 * 1024;
 
 /** Exactly the bytes of a range, in borrowed chunks of bounded length, or an error. */
 export async function* readRange(
@@ -63,42 +62,4 @@ export async function gather(chunks: AsyncIterable<Uint8Array>): Promise<Buffer>
 
 export function bytesSource(bytes: Uint8Array): RangeSource {
   return { size: bytes.length, read: (start, end) => bytes.subarray(start, end) };
-}
-
-/** It goes on reading the file that it opened, even if another takes that name. */
-export class FileSource implements RangeSource {
-  readonly size: number;
-  readonly #file: FileHandle;
-
-  static async open(path: string): Promise<FileSource> {
-    const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
-    try {
-      const stats = await file.stat();
-      if (stats.isFile()) return new FileSource(file, stats.size);
-      const advice = stats.isDirectory() ? '' : '; a pipe is read with ZipInputStream';
-      throw new ArchiveError('invalid_argument', `${quote(path)} is not a file${advice}`);
-    } catch (error) {
-      await file.close();
-      throw error;
-    }
-  }
-
-  private constructor(file: FileHandle, size: number) {
-    this.#file = file;
-    this.size = size;
-  }
-
-  async *read(start: number, end: number): AsyncGenerator<Uint8Array> {
-    const buffer = Buffer.allocUnsafe(Math.min(CHUNK_LENGTH, end - start));
-    for (let at = start; at < end; ) {
-      const { bytesRead } = await this.#file.read(buffer, 0, Math.min(buffer.length, end - at), at);
-      if (bytesRead === 0) return;
-      at += bytesRead;
-      yield buffer.subarray(0, bytesRead);
-    }
-  }
-
-  close(): Promise<void> {
-    return this.#file.close();
-  }
 }

@@ -1,11 +1,16 @@
+import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
-import { fileURLToPath } from 'node:url';
 import { ArchiveError } from '../../errors.js';
+import { saveFile } from '../../files/output-file.js';
+import type { Destination } from '../../io/sink.js';
+import { type Revision, rewrite } from '../update/rewrite.js';
+import { ZipUpdate, type ZipUpdateOptions } from '../update/update.js';
 import { decodeContent, toOwned } from './content.js';
-import { type DirectoryEntry, readDirectory } from './directory.js';
+import type { DirectoryEntry } from './directory.js';
+import { FileSource } from './file-source.js';
 import type { ZipReadOptions } from './input-stream.js';
-import { Listing } from './listing.js';
-import { bytesSource, FileSource, gather, type RangeSource } from './range-source.js';
+import { type ArchiveLocation, Listing } from './listing.js';
+import { gather } from './range-source.js';
 import { openRawEntry } from './raw-entry.js';
 import type { ZipEntry } from './zip-entry.js';
 
@@ -17,18 +22,16 @@ export interface ZipFileOptions extends ZipReadOptions {
 /** For one call, in place of what the archive was opened with. */
 export type ZipContentOptions = Pick<ZipReadOptions, 'password' | 'signal'>;
 
-/** Reads a ZIP archive by its central directory: any entry at any time, and several at once. */
+/** A ZIP archive, read by its central directory: any entry at any time, and several at once. */
 export class ZipFile implements Iterable<ZipEntry> {
   readonly #options: ZipFileOptions;
   #listing: Listing;
+  #update: ZipUpdate | undefined;
   #isClosed = false;
 
   /** A file stays open until `close`. A string is a path. */
-  static async open(
-    from: string | URL | Uint8Array | RangeSource,
-    options: ZipFileOptions = {},
-  ): Promise<ZipFile> {
-    return new ZipFile(await list(from, options), options);
+  static async open(from: ArchiveLocation, options: ZipFileOptions = {}): Promise<ZipFile> {
+    return new ZipFile(await Listing.open(from, options), options);
   }
 
   private constructor(listing: Listing, options: ZipFileOptions) {
@@ -76,9 +79,61 @@ export class ZipFile implements Iterable<ZipEntry> {
     }
   }
 
+  /** New entries get the password and the code page that the archive was opened with. */
+  beginUpdate(options: ZipUpdateOptions = {}): ZipUpdate {
+    this.#checkCurrent(this.#listing);
+    if (this.#update && !this.#update.isOver) {
+      throw new ArchiveError('misuse', 'an update has begun already; commit or abort it first');
+    }
+    const opened = this.#options;
+    const {
+      password = opened.password,
+      codePage = opened.codePage,
+      signal = opened.signal,
+    } = options;
+    if (password instanceof Uint8Array) {
+      throw new ArchiveError(
+        'invalid_argument',
+        'an update needs a password that is text, or password: null',
+      );
+    }
+    const settings = { ...options, password, codePage, signal };
+    this.#update = new ZipUpdate(this.#listing, settings, (revision, to) =>
+      this.#save(revision, to),
+    );
+    return this.#update;
+  }
+
+  /** Aborts an update that is not committed. */
   async close(): Promise<void> {
     this.#isClosed = true;
-    await release(this.#listing.source);
+    this.#update?.abort();
+    await this.#listing.close();
+  }
+
+  async #save(revision: Revision, to: string | Destination | undefined): Promise<void> {
+    if (typeof to === 'object') return rewrite(to, revision);
+    const { source } = revision.listing;
+    if (source instanceof FileSource && resolve(to ?? source.path) === source.path) {
+      return this.#saveInPlace(revision, source);
+    }
+    if (to !== undefined) return saveFile(to, (sink) => rewrite(sink, revision));
+    throw new ArchiveError(
+      'misuse',
+      'the archive was not opened from a file, so commit needs a destination',
+    );
+  }
+
+  async #saveInPlace(revision: Revision, file: FileSource): Promise<void> {
+    await file.checkReplaceable();
+    await saveFile(file.path, async (sink) => {
+      await rewrite(sink, revision);
+      await file.checkReplaceable();
+    });
+    // It is committed now, so neither a signal nor a limit may make that look like a failure.
+    this.#listing = await Listing.open(file.path, { codePage: revision.options.codePage });
+    await file.close();
+    if (this.#isClosed) await this.#listing.close();
   }
 
   async *#content(
@@ -104,33 +159,4 @@ export class ZipFile implements Iterable<ZipEntry> {
     if (listing === this.#listing) return;
     throw new ArchiveError('misuse', 'an update was committed while this entry was open');
   }
-}
-
-async function list(
-  from: string | URL | Uint8Array | RangeSource,
-  options: ZipFileOptions,
-): Promise<Listing> {
-  const source = await toSource(from);
-  try {
-    return new Listing(source, await readDirectory(source, options));
-  } catch (error) {
-    await release(source);
-    throw error;
-  }
-}
-
-async function toSource(from: string | URL | Uint8Array | RangeSource): Promise<RangeSource> {
-  if (typeof from === 'string') return FileSource.open(from);
-  if (from instanceof URL) return FileSource.open(fileURLToPath(from));
-  if (from instanceof Uint8Array) return bytesSource(from);
-  if (typeof from?.read === 'function' && typeof from.size === 'number') return from;
-  throw new ArchiveError(
-    'invalid_argument',
-    'ZipFile opens a path, bytes, or an object with size and read(start, end); a stream is read with ZipInputStream',
-  );
-}
-
-/** A source of the caller's is the caller's to close. */
-async function release(source: RangeSource): Promise<void> {
-  if (source instanceof FileSource) await source.close();
 }
