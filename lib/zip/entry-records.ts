@@ -21,6 +21,14 @@ export function zip64Refusal(what: string): ArchiveError {
   return new ArchiveError('zip64_required', `Zip64 is needed for ${what}, but zip64 is "off"`);
 }
 
+/** The records that can only be made after the data. */
+interface ClosingRecords {
+  descriptor: Buffer | undefined;
+  centralHeader: Buffer;
+  /** Whether a true size is `0xFFFFFFFF`, as that of a file which was split for FAT32. */
+  hasMarkerSize: boolean;
+}
+
 /** Decides what the records of one entry say: Zip64, the descriptor and the marks of a cipher. */
 export class EntryRecords {
   /** With the cipher's bytes, where it is known before the data. */
@@ -80,8 +88,8 @@ export class EntryRecords {
     });
   }
 
-  /** The records that can only be made after the data. */
-  close(compressedSize: number): { descriptor: Buffer | undefined; centralHeader: Buffer } {
+  /** `isFullField` puts all three values into a central Zip64 field, if there is one. */
+  close(compressedSize: number, isFullField: boolean): ClosingRecords {
     const header = this.#header;
     const content = this.#content;
     const sums = 'sums' in content ? content.sums() : content;
@@ -89,7 +97,7 @@ export class EntryRecords {
     const crc32 = this.#aesField ? 0 : sums.crc32;
     this.#checkFits(Math.max(size, compressedSize));
     const isWide = this.#declaresZip64 || Math.max(size, compressedSize) >= MAX_32;
-    const moved = this.#overflowed({ size, compressedSize, offset: this.#offset });
+    const moved = this.#overflowed({ size, compressedSize, offset: this.#offset }, isFullField);
 
     const centralHeader = encodeCentralHeader({
       madeBy: header.madeBy,
@@ -109,13 +117,18 @@ export class EntryRecords {
     });
     const descriptor =
       'sums' in content ? encodeDescriptor({ crc32, compressedSize, size }, isWide) : undefined;
-    return { descriptor, centralHeader };
+    return {
+      descriptor,
+      centralHeader,
+      hasMarkerSize: size === MAX_32 || compressedSize === MAX_32,
+    };
   }
 
   /** The values that go into the central header's Zip64 field, if it has one. */
-  #overflowed(values: Required<Zip64Values>): Zip64Values | undefined {
+  #overflowed(values: Required<Zip64Values>, isFull: boolean): Zip64Values | undefined {
     if (this.#zip64 === 'on') return values;
     if (Math.max(values.size, values.compressedSize, values.offset) < MAX_32) return undefined;
+    if (isFull) return values;
     return Object.fromEntries(Object.entries(values).filter(([, value]) => value >= MAX_32));
   }
 

@@ -25,6 +25,8 @@ export class ZipWriter {
   #recent: Buffer[] = [];
   #directorySize = 0;
   #joinedSize = 0;
+  /** Info-ZIP's unzip takes such a size for a marker, and looks for it in the next Zip64 field. */
+  #hadMarkerSize = false;
 
   constructor(output: ByteOutput, zip64: Zip64Mode) {
     this.#output = output;
@@ -45,7 +47,11 @@ export class ZipWriter {
       throw new ArchiveError('size_mismatch', message);
     }
 
-    const { descriptor, centralHeader } = records.close(dataEnd - dataStart);
+    const { descriptor, centralHeader, hasMarkerSize } = records.close(
+      dataEnd - dataStart,
+      this.#hadMarkerSize,
+    );
+    this.#hadMarkerSize ||= hasMarkerSize;
     if (descriptor) await output.write(descriptor);
     this.#remember(centralHeader);
     return { dataStart, dataEnd, centralEnd: this.#directorySize };
