@@ -1,0 +1,102 @@
+// npm run soak: see docs/benchmark.md.
+import { program } from 'commander';
+import { positive, requirePrograms } from '../rig/command.js';
+import { count, markdownTable } from '../rig/figures.js';
+import { describeMachine } from '../rig/report.js';
+import { closeScopesOnSignals, type Scope, withScope } from '../rig/scope.js';
+import { Crowd } from './crowd.js';
+import { startJudge } from './judge.js';
+import { excesses, type Levels, readLevels, settledLevels } from './levels.js';
+import { type Server, startWorld } from './world.js';
+
+interface Options {
+  downloads: number;
+  minutes: number;
+  seed: string;
+}
+
+/** The first part of the run starts workers, loads the AWS SDK and fills the pools. */
+const WARM_UP = 0.25;
+
+/** Gives the faults. */
+async function soak(scope: Scope, { downloads, minutes, seed }: Options): Promise<string[]> {
+  const deadline = Date.now() + minutes * 60_000;
+  const world = await startWorld(scope);
+  const { servers } = world;
+  const crowd = new Crowd(world, startJudge(scope), seed);
+  const faults = crowd.faults;
+  const greetings = servers.map((server) => server.stderr());
+  scope.teardown(() => {
+    faults.push(...servers.flatMap((server, index) => complaintsOf(server, greetings[index])));
+  });
+
+  const cold = await Promise.all(servers.map(readLevels));
+  await crowd.run(downloads * WARM_UP, deadline);
+  const warm = await Promise.all(servers.map(readLevels));
+  const starts = cold.map((levels, index) => startingLevels(levels, warm[index] as Levels));
+  console.error(`Warmed up after ${Math.round(process.uptime())} s.`);
+  await crowd.run(downloads, deadline);
+  const { tally } = crowd;
+  if (tally.downloads < downloads) faults.push(`only ${tally.downloads} downloads were made`);
+
+  console.log(`${describeMachine()}, seed ${seed}, ${Math.round(process.uptime())} s\n`);
+  const counts = Object.entries({ ...tally, 'Redis restarts': crowd.redisRestarts });
+  console.log(
+    markdownTable(
+      counts.map(([name]) => name),
+      [counts.map(([, n]) => count(n))],
+    ),
+  );
+  faults.push(...(await compareLevels(servers, starts)));
+  return faults;
+}
+
+/** What a server needs in order to work is taken when it is warm, and the rest before any work. */
+function startingLevels(cold: Levels, warm: Levels): Levels {
+  return {
+    ...cold,
+    'other descriptors': warm['other descriptors'],
+    'live memory, MiB': warm['live memory, MiB'],
+    'resident memory, MiB': warm['resident memory, MiB'],
+  };
+}
+
+async function compareLevels(servers: Server[], starts: Levels[]): Promise<string[]> {
+  const results = await Promise.all(
+    servers.map(async (server, index) => {
+      const start = starts[index] as Levels;
+      return { name: server.name, start, end: await settledLevels(server, start) };
+    }),
+  );
+  const rows = (Object.keys(starts[0] as Levels) as (keyof Levels)[]).map((level) => [
+    level,
+    ...results.map(({ start, end }) => `${start[level]} → ${end[level]}`),
+  ]);
+  console.log(`\n${markdownTable(['Start → end', ...results.map(({ name }) => name)], rows)}`);
+  return results.flatMap(({ name, start, end }) =>
+    excesses(start, end).map((level) => `${name} did not return to its level of ${level}`),
+  );
+}
+
+/** A crash, or a warning from Node such as that of a file left open. */
+function complaintsOf(server: Server, greeting: string = ''): string[] {
+  const said = server.stderr().slice(greeting.length).trim();
+  return said === '' ? [] : [`${server.name} printed: ${said}`];
+}
+
+async function main(options: Options): Promise<void> {
+  requirePrograms('bsdtar', 'python3', 'redis-server');
+  closeScopesOnSignals();
+  const faults = await withScope((scope) => soak(scope, options));
+  console.log(`\n${faults.length === 0 ? 'No faults.' : faults.join('\n')}`);
+  if (faults.length > 0) process.exitCode = 1;
+}
+
+await program
+  .name('npm run soak --')
+  .description('Downloads from real servers amid failures, and checks every archive.')
+  .option('--downloads <count>', 'how many to make', positive, 5000)
+  .option('--minutes <count>', 'fail if they take longer', positive, 6)
+  .option('--seed <text>', 'decides the manifests', '1')
+  .action(main)
+  .parseAsync();
