@@ -37,7 +37,10 @@ export class ProgressMeter {
     return { entries: this.entries, bytes: this.bytes };
   }
 
-  async *watch(name: string, chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  async *watch(
+    name: string,
+    chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  ): AsyncGenerator<Uint8Array> {
     for await (const chunk of chunks) {
       yield chunk;
       this.bytes += chunk.length;

@@ -1,5 +1,5 @@
 import { realpathSync, statSync } from 'node:fs';
-import { join, relative, sep } from 'node:path';
+import { join, relative, resolve, sep } from 'node:path';
 import { isInside } from '../../lib/files/examine.js';
 import type { ManifestEntry } from '../../src/manifest/schema.js';
 import { UsageError } from './exit-codes.js';
@@ -15,10 +15,12 @@ export function withoutOutput(
 ): ManifestEntry[] {
   const file = realPathOf(output === '-' ? '/dev/stdout' : output);
   if (file === undefined || !statSync(file).isFile()) return entries;
+  const locate = (path: string): string =>
+    isInside(resolve(root), path) ? path : join(root, path);
   const rest = entries.flatMap((entry) => {
     // Merging the old archive into the new is how one is updated.
     const path =
-      entry.path === undefined || entry.merge ? undefined : realPathOf(join(root, entry.path));
+      entry.path === undefined || entry.merge ? undefined : realPathOf(locate(entry.path));
     if (path === undefined || !isInside(path, file)) return [entry];
     if (path === file) return [];
     const glob = relative(path, file)

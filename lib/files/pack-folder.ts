@@ -7,6 +7,7 @@ import { type ProgressListener, ProgressMeter, type Totals } from '../progress.j
 import type { Patterns } from './filter.js';
 import { type FolderItem, listFolder } from './list-folder.js';
 import { saveFile } from './output-file.js';
+import { type ReadableItem, readItems } from './read-items.js';
 
 export interface PackOptions extends Patterns {
   /** Whether a symlink is archived as what it leads to, or as a link. */
@@ -17,7 +18,11 @@ export interface PackOptions extends Patterns {
   signal?: AbortSignal;
 }
 
-type WriteItems = (items: FolderItem[], output: ByteOutput, meter: ProgressMeter) => Promise<void>;
+type WriteItems = (
+  items: AsyncIterable<ReadableItem>,
+  output: ByteOutput,
+  meter: ProgressMeter,
+) => Promise<void>;
 
 /**
  * Lists a folder and has `write` make an archive of it. The destination is ended on success and
@@ -40,7 +45,7 @@ export async function packFolder(
     try {
       const items = listed ?? (await list());
       const meter = new ProgressMeter(options.onProgress, items);
-      await write(items, output, meter);
+      await write(readItems(items), output, meter);
       return meter.done;
     } catch (error) {
       output.destroy(error);

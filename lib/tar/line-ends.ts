@@ -1,4 +1,4 @@
-import { ByteReader } from '../io/byte-reader.js';
+import { ByteReader, type ByteSource } from '../io/byte-reader.js';
 
 export type LineEnds = 'lf' | 'crlf';
 
@@ -7,7 +7,7 @@ const SAMPLE_SIZE = 64 * 1024;
 
 /** Gives every line of a text file the same ending. Other content passes unchanged. */
 export async function* translateLineEnds(
-  chunks: AsyncIterable<Uint8Array>,
+  chunks: ByteSource,
   lineEnds: LineEnds,
 ): AsyncGenerator<Uint8Array> {
   const reader = new ByteReader(chunks);

@@ -29,6 +29,8 @@ export class TarOutputStream {
   #written = 0;
   #lastCall: Promise<unknown> = Promise.resolve();
   #failure: Error | undefined;
+  /** Ends the wait for a source that has fallen silent. */
+  #interrupt: ((reason: Error) => void) | undefined;
   #finished: Promise<void> | undefined;
   #isFinished = false;
 
@@ -98,6 +100,7 @@ export class TarOutputStream {
     if (this.#isFinished || this.#failure) return;
     this.#failure = reason instanceof Error ? reason : new Error(String(reason));
     this.#output.destroy(this.#failure);
+    this.#interrupt?.(this.#failure);
   }
 
   async #open(entry: TarEntryOptions): Promise<void> {
@@ -117,7 +120,16 @@ export class TarOutputStream {
   }
 
   async #appendAll(source: Exclude<ByteSource, Uint8Array>): Promise<void> {
-    for await (const chunk of source) await this.#append(toBytes(chunk));
+    const { signal } = this.#output;
+    const onAbort = (): void => this.abort(signal?.reason);
+    const pump = async (): Promise<void> => {
+      for await (const chunk of source) await this.#append(toBytes(chunk));
+    };
+    signal?.addEventListener('abort', onAbort);
+    await new Promise<void>((resolve, reject) => {
+      this.#interrupt = reject;
+      pump().then(resolve, reject);
+    }).finally(() => signal?.removeEventListener('abort', onAbort));
   }
 
   async #close(): Promise<void> {

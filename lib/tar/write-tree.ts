@@ -1,9 +1,8 @@
 import { isAbsolute, relative, sep } from 'node:path';
 import { GzipSink } from '../codec/gzip.js';
 import { ArchiveError, checkInteger, quote } from '../errors.js';
-import type { FolderItem } from '../files/list-folder.js';
 import { type PackOptions, packFolder } from '../files/pack-folder.js';
-import { readFileChunks } from '../files/read-file.js';
+import type { ReadableItem } from '../files/read-items.js';
 import type { Destination } from '../io/sink.js';
 import type { ProgressMeter, Totals } from '../progress.js';
 import type { TarOwner } from './entry.js';
@@ -29,26 +28,22 @@ export async function writeTree(
   const level = checkInteger('level', options.level ?? 6, 0, 9);
   const gzip = options.gzip ?? (typeof destination === 'string' && /\.t?gz$/i.test(destination));
   const prefix = `${options.prefix ?? ''}/${pathFromRoot(options.rootPath ?? folder, folder)}`;
-  return packFolder(
-    folder,
-    destination,
-    { ...options, links, prefix },
-    async (items, output, meter) => {
-      const packer = gzip
-        ? new GzipSink(output, { level, signal, scratch: output.scratch })
-        : undefined;
-      try {
-        const tar = new TarOutputStream(packer ?? output, options);
-        for (const item of items) await addItem(tar, item, meter, options);
-        await tar.finish();
-        if (!packer) return;
-        await packer.finish();
-        await output.end();
-      } finally {
-        packer?.close();
-      }
-    },
-  );
+  const rules = { ...options, links, prefix };
+  return packFolder(folder, destination, rules, async (items, output, meter) => {
+    const packer = gzip
+      ? new GzipSink(output, { level, signal, scratch: output.scratch })
+      : undefined;
+    try {
+      const tar = new TarOutputStream(packer ?? output, options);
+      for await (const item of items) await addItem(tar, item, meter, options);
+      await tar.finish();
+      if (!packer) return;
+      await packer.finish();
+      await output.end();
+    } finally {
+      packer?.close();
+    }
+  });
 }
 
 function pathFromRoot(root: string, folder: string): string {
@@ -62,21 +57,17 @@ function pathFromRoot(root: string, folder: string): string {
 
 async function addItem(
   tar: TarOutputStream,
-  item: FolderItem,
+  item: ReadableItem,
   meter: ProgressMeter,
   { uid = item.uid, gid = item.gid, uname, gname, lineEnds }: TarWriteOptions,
 ): Promise<void> {
-  const { name, type, mtime, mode, path } = item;
+  const { name, type, mtime, mode } = item;
   const entry = { name, type, mtime, mode, uid, gid, uname, gname, linkTarget: item.target };
   if (type === 'file') {
-    const content = meter.watch(name, readFileChunks(path));
-    const size = lineEnds
-      ? await lengthOf(translateLineEnds(readFileChunks(path), lineEnds))
-      : item.size;
-    await tar.addEntry(
-      { ...entry, size },
-      lineEnds ? translateLineEnds(content, lineEnds) : content,
-    );
+    const content = meter.watch(name, item.content());
+    const size = lineEnds ? await lengthOf(translateLineEnds(item.content(), lineEnds)) : item.size;
+    const chunks = lineEnds ? translateLineEnds(content, lineEnds) : content;
+    await tar.addEntry({ ...entry, size }, chunks);
   } else await tar.addEntry(entry);
   meter.finishEntry(name);
 }

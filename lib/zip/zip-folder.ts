@@ -1,5 +1,4 @@
 import { type PackOptions, packFolder } from '../files/pack-folder.js';
-import { readFileChunks } from '../files/read-file.js';
 import type { Destination } from '../io/sink.js';
 import type { Totals } from '../progress.js';
 import type { ZipOutputOptions } from './options.js';
@@ -19,10 +18,11 @@ export function zipFolder(
   return packFolder(folder, destination, rules, async (items, output, meter) => {
     const zip = new ZipOutputStream(output, options);
     try {
-      for (const { name, type, path, size, target, ...facts } of items) {
-        const { mtime, mode } = options.reproducible ? ({} as Partial<typeof facts>) : facts;
+      for await (const item of items) {
+        const { name, type, size, target } = item;
+        const { mtime, mode }: Partial<typeof item> = options.reproducible ? {} : item;
         if (type === 'file') {
-          await zip.addEntry({ name, size, mtime, mode }, meter.watch(name, readFileChunks(path)));
+          await zip.addEntry({ name, size, mtime, mode }, meter.watch(name, item.content()));
         } else if (type === 'folder') await zip.addEntry({ name, mtime, mode });
         else await zip.addEntry({ name, mtime, mode: SYMLINK_BITS | 0o777 }, target);
         meter.finishEntry(name);

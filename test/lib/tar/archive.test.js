@@ -113,12 +113,12 @@ t.test('an archive inside its folder does not hold itself', async (t) => {
 });
 
 t.test('a failed write leaves the old file, and destroys a stream', async (t) => {
-  const folder = tempFolder(t, { a: 'a', b: 'b' });
+  const folder = tempFolder(t, { a: 'a', b: 'b'.repeat(100_000) });
   const out = tempFolder(t);
   const path = join(out, 'old.tar.gz');
   writeFileSync(path, 'old', { mode: 0o600 });
-  const growing = new TarArchive({ onProgress: () => writeFileSync(join(folder, 'b'), 'longer') });
-  await t.rejects(growing.write(folder, path), { code: 'size_mismatch' });
+  const changing = new TarArchive({ onProgress: () => writeFileSync(join(folder, 'b'), 'short') });
+  await t.rejects(changing.write(folder, path), { code: 'size_mismatch' });
   t.same(readdirSync(out), ['old.tar.gz']);
   t.equal(readFileSync(path, 'utf8'), 'old');
   await new TarArchive().write(folder, path);

@@ -154,6 +154,13 @@ t.test('a signal frees a write that waits for the destination', async (t) => {
   t.ok(stalled.destroyed);
 });
 
+t.test('a signal frees an entry that waits for its source', async (t) => {
+  const controller = new AbortController();
+  const tar = new TarOutputStream(memorySink(), { signal: controller.signal });
+  const silent = new Readable({ read: () => setImmediate(() => controller.abort()) });
+  await t.rejects(tar.addEntry({ name: 'a', size: 1 }, silent), { name: 'AbortError' });
+});
+
 t.test('gaps give the length and the later bytes of the whole', async (t) => {
   const entries = [
     { name: 'é', content: Buffer.alloc(700, 1) },
