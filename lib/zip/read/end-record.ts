@@ -66,8 +66,11 @@ export async function locateDirectory(
   // Such an end record belongs to a zip that was stored inside the part that arrived.
   if (shift > 0) {
     const before = Math.min(shift, USUAL_HEADER_REACH);
-    if ((await startsAsZip()) || endsWithLocalHeader(await read(shift - before, before)))
-      throw noEnd();
+    const isNested =
+      tail.toString('latin1', recordEnd(tail, at)).startsWith('PK') ||
+      (await startsAsZip()) ||
+      endsWithLocalHeader(await read(shift - before, before));
+    if (isNested) throw noEnd();
   }
   return { start, end, count: totals.count, shift, comment };
 }

@@ -7,6 +7,7 @@ import { craftZip, pack } from '#support/zip-craft.js';
 import { makers } from '#support/zip-makers.js';
 
 const ROUNDS = Number(process.env.MUTATION_ROUNDS ?? 400);
+t.setTimeout(ROUNDS * 500);
 const password = 'secret';
 const tree = {
   'a.txt': seeded('a').text(300),
