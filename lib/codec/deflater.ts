@@ -8,6 +8,8 @@ export interface DeflaterOptions extends DeflateSettings {
   signal?: AbortSignal;
   /** The input before the first block, for a stream that is taken up in its middle. */
   dictionary?: Uint8Array;
+  /** Hears the length of each block's output, in order. */
+  onBlock?: (length: number) => void;
 }
 
 const MAX_PENDING = THREADS * 2 + 1;
@@ -101,6 +103,7 @@ export class Deflater {
       const next = this.#pending.shift();
       if (!next) return;
       const block = await scratch.open(await next);
+      this.#options.onBlock?.(block.length);
       yield block;
       scratch.give(block);
     }

@@ -12,7 +12,13 @@ export interface GzipOptions {
 }
 
 /** RFC 1952: the magic number, deflate, no flags, no time, no extra flags, made on Unix. */
-const HEADER = Buffer.of(0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3);
+export const GZIP_HEADER: Buffer = Buffer.of(0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3);
+
+export function gzipTrailer({ crc32, size }: { crc32: number; size: number }): Buffer {
+  const trailer = Buffer.alloc(8);
+  trailer.writeUInt32LE(size % 2 ** 32, trailer.writeUInt32LE(crc32));
+  return trailer;
+}
 
 /** Turns what is written to it into one gzip member. */
 export class GzipSink implements ByteSink {
@@ -35,10 +41,7 @@ export class GzipSink implements ByteSink {
 
   async finish(): Promise<void> {
     await this.#send(this.#deflater.finish());
-    const trailer = Buffer.alloc(8);
-    trailer.writeUInt32LE(this.#crc32, 0);
-    trailer.writeUInt32LE(this.#size % 2 ** 32, 4);
-    await this.#sink.write(trailer);
+    await this.#sink.write(gzipTrailer({ crc32: this.#crc32, size: this.#size }));
   }
 
   /** Frees the buffers, finished or not. */
@@ -47,7 +50,7 @@ export class GzipSink implements ByteSink {
   }
 
   async #send(blocks: AsyncIterable<Uint8Array>): Promise<void> {
-    if (!this.#isStarted) await this.#sink.write(HEADER);
+    if (!this.#isStarted) await this.#sink.write(GZIP_HEADER);
     this.#isStarted = true;
     for await (const block of blocks) await this.#sink.write(block);
   }

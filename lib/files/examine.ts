@@ -1,4 +1,4 @@
-import { lstatSync, readlinkSync, realpathSync, type Stats } from 'node:fs';
+import { accessSync, constants, lstatSync, readlinkSync, realpathSync, type Stats } from 'node:fs';
 import { sep } from 'node:path';
 import { errorCode } from '../errors.js';
 
@@ -80,6 +80,7 @@ export function examine(path: string, { links, root }: LinkRules): FileFacts | F
 function toFacts(path: string, stats: Stats, target?: string): FileFacts | FileFault {
   const isFile = stats.isFile();
   if (!isFile && !stats.isDirectory() && target === undefined) return 'special';
+  if (isFile) accessSync(path, constants.R_OK);
   const facts: FileFacts = {
     path,
     type: isFile ? 'file' : 'folder',

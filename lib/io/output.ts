@@ -10,6 +10,7 @@ export interface OutputOptions {
   signal?: AbortSignal;
   /** Only these positions reach the destination: from `start` up to but not including `end`. */
   window?: { start: number; end: number };
+  /** Whoever passes one closes it. */
   scratch?: Scratch;
 }
 
@@ -28,6 +29,7 @@ export class ByteOutput {
   /** The buffers of the archive that is being written. */
   readonly scratch: Scratch;
   readonly signal: AbortSignal | undefined;
+  readonly #ownsScratch: boolean;
   readonly #outlet: Outlet;
   readonly #start: number;
   readonly #end: number;
@@ -43,6 +45,7 @@ export class ByteOutput {
     this.#start = window?.start ?? 0;
     this.#end = window?.end ?? Infinity;
     this.scratch = scratch ?? new Scratch();
+    this.#ownsScratch = !scratch;
     this.signal = signal;
     if (signal?.aborted) this.#onAbort();
     else signal?.addEventListener('abort', this.#onAbort);
@@ -52,6 +55,11 @@ export class ByteOutput {
     return destination instanceof ByteOutput
       ? destination
       : new ByteOutput(destination, { signal });
+  }
+
+  /** An output that only counts. */
+  static nowhere(): ByteOutput {
+    return new ByteOutput({ write: () => DONE }, { window: { start: 0, end: 0 } });
   }
 
   /** Whether the byte at this position reaches the destination. */
@@ -103,7 +111,7 @@ export class ByteOutput {
     this.#failure ??= { reason };
     this.#takeJoined();
     this.signal?.removeEventListener('abort', this.#onAbort);
-    this.scratch.close();
+    if (this.#ownsScratch) this.scratch.close();
   }
 
   async #flushAndWrite(chunk: Uint8Array): Promise<void> {

@@ -1,5 +1,5 @@
 import { deflateBound } from '../codec/deflate-block.js';
-import { deflateChunks } from '../codec/deflater.js';
+import { type DeflaterOptions, deflateChunks } from '../codec/deflater.js';
 import { inflateOwn } from '../codec/inflate-own.js';
 import { Lookahead } from '../io/lookahead.js';
 import { BLOCK_SIZE } from '../io/pool.js';
@@ -42,10 +42,7 @@ export interface Content extends Partial<Sums> {
   checksum?: () => Promise<number>;
 }
 
-export interface EncodeOptions extends CompressionSettings, Buffering {
-  scratch: Scratch;
-  signal?: AbortSignal;
-}
+export interface EncodeOptions extends CompressionSettings, Buffering, DeflaterOptions {}
 
 export const DEFAULT_BUFFER_LIMIT = 64 * 1024 * 1024;
 /** The largest deflated entry that `auto` measures. */

@@ -35,9 +35,13 @@ export interface MemberLocation {
   /** Where its local header starts, and where the next record does. */
   start: number;
   end: number;
+  /** As its headers have them: 99 for AES, and the name in base64. */
   method: number;
+  rawName: string;
   compressedSize: number;
 }
+
+export type FetchedLocation = FileLocation | RemoteLocation;
 
 /** What is known of a source. Whatever is given when it is opened must still hold. */
 export interface Pin {
@@ -68,4 +72,6 @@ export interface OpenRequest extends Pin {
 export interface OpenSource extends Facts {
   /** Exactly the bytes asked for, or an error. A chunk is valid until the next is asked for. */
   chunks: AsyncIterable<Uint8Array>;
+  /** Finds the CRC of the whole without using up `chunks`, where a second read is cheap. */
+  checksum?: () => Promise<number>;
 }

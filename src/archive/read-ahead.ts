@@ -1,0 +1,141 @@
+import { setMaxListeners } from 'node:events';
+import { Lookahead } from '../../lib/io/lookahead.js';
+import { BLOCK_SIZE } from '../../lib/io/pool.js';
+import type { Scratch } from '../../lib/io/scratch.js';
+import { OVER, type Scope } from '../scope.js';
+
+const MAX_TASKS = 32;
+/** The most that the tasks in flight are expected to hold. */
+const MAX_BYTES = 24 * 1024 * 1024;
+/** Later tasks leave the rest of the archive's memory to the current one. */
+const PORTION = 0.5;
+/** For a source of unknown size, until the first ones have answered. */
+const FIRST_GUESS = 2 * 1024 * 1024;
+
+export interface Task<Result> {
+  /** The bytes that it will hold while it waits for its turn, if they are known. */
+  weight: number | undefined;
+  start(turn: Turn): Promise<Result>;
+}
+
+/** A task's place in the queue. The current task never waits for memory, so a download moves on. */
+export class Turn {
+  isCurrent = false;
+  weight: number | undefined;
+  readonly #scratch: Scratch;
+  readonly #onWeighed: (weight: number) => void;
+  #controller: AbortController | undefined;
+  #isOver = false;
+  #wake: (() => void) | undefined;
+
+  constructor(scratch: Scratch, weight: number | undefined, onWeighed: (weight: number) => void) {
+    this.#scratch = scratch;
+    this.weight = weight;
+    this.#onWeighed = onWeighed;
+  }
+
+  /** Aborts when the task's result has been used, or the download has ended. */
+  get signal(): AbortSignal {
+    if (!this.#controller) {
+      this.#controller = new AbortController();
+      setMaxListeners(0, this.#controller.signal);
+    }
+    if (this.#isOver) this.#controller.abort(OVER);
+    return this.#controller.signal;
+  }
+
+  /** For a task whose weight was not known until its source answered. */
+  weigh(weight: number | undefined): void {
+    if (this.weight !== undefined || weight === undefined) return;
+    this.weight = weight;
+    this.#onWeighed(weight);
+  }
+
+  /** Reads on only while there is room, or it is this task's turn. */
+  async *paced(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    for await (const chunk of chunks) {
+      yield chunk;
+      while (!this.isCurrent && !this.#hasRoom()) {
+        await new Promise<void>((resolve) => {
+          this.#wake = resolve;
+        });
+      }
+    }
+  }
+
+  /** Begins to read `chunks` now, as far as there is room. A fault waits for the reader. */
+  prefetched(chunks: AsyncIterable<Uint8Array>, size?: number): AsyncIterable<Uint8Array> {
+    if (this.isCurrent) return chunks;
+    const ahead = new Lookahead(chunks, this.#scratch, size);
+    const filled = ahead.fill(() => this.isCurrent || !this.#hasRoom()).then(() => ahead.rest());
+    filled.catch(() => {});
+    return (async function* (): AsyncGenerator<Uint8Array> {
+      await filled;
+      yield* ahead;
+    })();
+  }
+
+  /** The queue has moved, so there may be room again. */
+  wake(): void {
+    this.#wake?.();
+  }
+
+  end(): void {
+    this.#isOver = true;
+    this.#controller?.abort(OVER);
+  }
+
+  #hasRoom(): boolean {
+    return this.#scratch.hasRoom(BLOCK_SIZE, PORTION);
+  }
+}
+
+/** Runs tasks ahead of their consumer, and gives their results in order. */
+export async function* readAhead<Result>(
+  tasks: Iterator<Task<Result>>,
+  { scratch, signal }: Scope,
+): AsyncGenerator<Result> {
+  const queue: { turn: Turn; result: Promise<Result> }[] = [];
+  let next = tasks.next();
+  let guess = FIRST_GUESS;
+  let isOver = false;
+
+  const hasRoomFor = ({ weight = guess }: Task<Result>): boolean => {
+    if (queue.length >= MAX_TASKS || !scratch.hasRoom(BLOCK_SIZE, PORTION)) return false;
+    return queue.reduce((bytes, { turn }) => bytes + (turn.weight ?? guess), weight) <= MAX_BYTES;
+  };
+  const admit = (): void => {
+    while (!isOver && !next.done && (queue.length === 0 || hasRoomFor(next.value))) {
+      const turn = new Turn(scratch, next.value.weight, onWeighed);
+      turn.isCurrent = queue.length === 0;
+      const result = next.value.start(turn);
+      result.catch(() => {});
+      queue.push({ turn, result });
+      next = tasks.next();
+    }
+  };
+  const onWeighed = (weight: number): void => {
+    guess = (3 * guess + Math.min(weight, MAX_BYTES)) / 4;
+    admit();
+  };
+  const endAll = (): void => {
+    isOver = true;
+    for (const { turn } of queue) turn.end();
+  };
+
+  signal.addEventListener('abort', endAll);
+  try {
+    for (admit(); queue[0]; admit()) {
+      const { turn, result } = queue[0];
+      turn.isCurrent = true;
+      for (const waiting of queue) waiting.turn.wake();
+      yield await result;
+      turn.end();
+      queue.shift();
+    }
+    signal.throwIfAborted();
+  } finally {
+    signal.removeEventListener('abort', endAll);
+    endAll();
+  }
+}

@@ -1,0 +1,119 @@
+import { createHash } from 'node:crypto';
+import { codecId } from '../../lib/codec/fingerprint.js';
+import { quote } from '../../lib/errors.js';
+import type { Bundle, CreatedBundle } from '../archive/archive.js';
+import { PlannedArchive } from '../archive/planned-archive.js';
+import type { Manifest } from '../manifest/schema.js';
+import type { Plan, PlanEntry } from '../plan/plan.js';
+import { makePlan } from '../plan/planner.js';
+import { Problem } from '../problem.js';
+import { inScope, type Resources } from '../scope.js';
+import { Link } from './link.js';
+import { measure } from './measure.js';
+import { Notes } from './notes.js';
+import { recheckLocalFiles } from './recheck.js';
+import { decodeRecord, encodeRecord } from './record.js';
+import type { BundleStore, WarningListener } from './stores/store.js';
+
+/** Makes, opens and revokes download links. */
+export class Bundles {
+  readonly #store: BundleStore;
+  readonly #resources: Resources;
+  readonly #onWarning: WarningListener;
+
+  constructor(store: BundleStore, resources: Resources, onWarning: WarningListener) {
+    this.#store = store;
+    this.#resources = resources;
+    this.#onWarning = onWarning;
+  }
+
+  async create(manifest: Manifest, signal: AbortSignal): Promise<CreatedBundle> {
+    // Before the work, which may be long.
+    await this.#store.check();
+    const plan = await inScope(this.#resources, signal, async (scope) => {
+      const pinned = await makePlan(manifest, scope, true);
+      if (manifest.measure) await measure(pinned, scope);
+      return pinned;
+    });
+    const { size, entries } = await PlannedArchive.of(plan, this.#resources, signal);
+    const isDeflated = plan.gzip ?? plan.entries.some(({ blocks }) => blocks);
+    const codec = isDeflated ? await codecId(plan.options.codec) : undefined;
+
+    const link = Link.create();
+    const record = link.seal(await encodeRecord({ plan, codec }, signal));
+    const expiresAt = new Date(Date.now() + manifest.expiresIn * 1000);
+    await this.#store.put(link.key, record, expiresAt);
+    return { id: link.id, expiresAt, entries, size };
+  }
+
+  async open(id: string, signal: AbortSignal): Promise<Bundle> {
+    const link = Link.parse(id);
+    const stored = link && (await this.#store.get(link.key));
+    if (!link || !stored) throw notFound();
+    const bytes = link.open(stored.record);
+    if (!bytes)
+      throw new Problem('bundle_damaged', "the link's record is damaged; make a new link");
+    const { plan, codec } = await decodeRecord(bytes, signal);
+    const opened = stored.notes.flatMap((note) => link.open(note) ?? []);
+    const notes = new Notes(plan.entries.length, opened, (note) => this.#addNote(link, note));
+    if (notes.failure) throw notes.failure;
+    await inScope(this.#resources, signal, (scope) => recheckLocalFiles(plan, scope));
+
+    if (codec !== undefined && codec !== (await codecId(plan.options.codec))) forgetLengths(plan);
+    const archive = await PlannedArchive.of(plan, this.#resources, signal);
+    const { filename, format, entries, size } = archive;
+    const isEncrypted = plan.options.password !== undefined;
+    // Where the length is not known, the bytes are those of whichever codec runs here.
+    const tag = createHash('sha256').update(link.key);
+    if (size === undefined) tag.update(await codecId(plan.options.codec));
+    return {
+      ...{ filename, format, entries, size },
+      etag: `${isEncrypted ? 'W/' : ''}"${tag.digest('base64url').slice(0, 32)}"`,
+      acceptsRanges: size !== undefined && !isEncrypted,
+      write: (sink, options) =>
+        archive
+          .write(sink, {
+            ...options,
+            crcs: notes,
+            onFault: (entry, fault) => judge(notes, entry, fault),
+          })
+          .finally(() => notes.save()),
+    };
+  }
+
+  async revoke(id: string): Promise<void> {
+    const link = Link.parse(id);
+    if (!link || !(await this.#store.delete(link.key))) throw notFound();
+  }
+
+  async #addNote(link: Link, note: Buffer): Promise<void> {
+    await this.#store.addNote(link.key, link.seal(note)).catch((error: unknown) => {
+      this.#onWarning('what a download has learned could not be kept', error);
+    });
+  }
+}
+
+/** Another codec gives other lengths. The methods and CRCs still hold. */
+function forgetLengths(plan: Plan): void {
+  plan.gzip = undefined;
+  for (const entry of plan.entries) entry.blocks = undefined;
+}
+
+/**
+ * A wrong CRC shows only after its bytes were sent, and a client that resumed behind them would end
+ * up with a bad archive and a success. So it is the end of the link.
+ */
+function judge(notes: Notes, entry: PlanEntry, fault: unknown): unknown {
+  if (!(fault instanceof Problem)) return fault;
+  const isMismatch = fault.code === 'crc_mismatch' || fault.code === 'size_mismatch';
+  const hasNoVersion = entry.version === undefined && entry.location?.kind !== 'file';
+  const wasStated = entry.crc32 !== undefined && !entry.wasRead;
+  const detail = `${quote(entry.name)} has changed since the link was made`;
+  const problem = isMismatch && !wasStated ? new Problem('source_changed', detail) : fault;
+  if (isMismatch || (hasNoVersion && fault.code === 'source_changed')) notes.condemn(problem);
+  return problem;
+}
+
+function notFound(): Problem {
+  return new Problem('bundle_not_found', 'this link has expired, was revoked, or never existed');
+}

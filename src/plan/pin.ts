@@ -1,0 +1,57 @@
+import { Tally } from '../../lib/zip/content.js';
+import type { Scope } from '../scope.js';
+import type { RemoteLocation } from '../sources/source.js';
+import type { Draft, DraftEntry } from './draft.js';
+import { checkStatedSize } from './entries.js';
+import { checkArchiveSize } from './limits.js';
+import type { PlanEntry } from './plan.js';
+
+const AT_ONCE = 32;
+
+/** Asks every remote file that no listing has described for its size, version and time. */
+export async function pinRemoteFiles(draft: Draft): Promise<void> {
+  const failures = new Map<DraftEntry, unknown>();
+  const queue = draft.items.values();
+  const isHopeless = (): boolean => draft.manifest.onMissing === 'fail' && failures.size >= 50;
+
+  const work = async (): Promise<void> => {
+    for (const item of queue) {
+      const { location, version } = item.entry;
+      if (location?.kind !== 'http' && location?.kind !== 's3') continue;
+      if (version !== undefined) continue;
+      if (isHopeless() || draft.scope.signal.aborted) return;
+      await pin(item.entry, location, draft).catch((error: unknown) => failures.set(item, error));
+    }
+  };
+  await Promise.all(Array.from({ length: AT_ONCE }, work));
+  draft.scope.signal.throwIfAborted();
+
+  // In the manifest's order, whatever the order of the answers.
+  draft.items = draft.items.filter((item) => {
+    if (!failures.has(item)) return true;
+    draft.expansion.dropEntry();
+    draft.fail(item.origin, item.entry.name, failures.get(item));
+    return false;
+  });
+}
+
+async function pin(entry: PlanEntry, location: RemoteLocation, draft: Draft): Promise<void> {
+  const { scope, manifest } = draft;
+  const facts = await scope.sources.remote.describe(location, scope.signal);
+  checkStatedSize(entry.name, entry, facts.size);
+  entry.size ??= facts.size;
+  entry.version = facts.version;
+  if (!manifest.reproducible) entry.mtime ??= facts.mtime;
+  const canTellChange = (entry.version ?? entry.crc32) !== undefined;
+  if (!canTellChange || entry.size === undefined) await readOnce(entry, location, scope);
+}
+
+/** Where an origin gives no validator, only a CRC can tell later that the file has changed. */
+async function readOnce(entry: PlanEntry, location: RemoteLocation, scope: Scope): Promise<void> {
+  const { size, version } = entry;
+  checkArchiveSize(size ?? 0, scope.limits);
+  const source = await scope.sources.open(location, { size, version, signal: scope.signal });
+  const tally = new Tally(entry.name, entry);
+  for await (const _ of tally.watch(source.chunks)) checkArchiveSize(tally.size, scope.limits);
+  Object.assign(entry, { size: tally.size, crc32: tally.crc32, wasRead: true });
+}
