@@ -43,8 +43,9 @@ export class Stage {
     return {
       ...server,
       pid,
+      bundle: (manifest) => server.bundle(named(manifest)),
       post: (manifest, contents, name = 'zipspout') => {
-        const download = this.#post(`${server.url}/v1/archives`, manifest);
+        const download = this.#post(`${server.url}/v1/archives`, named(manifest));
         return { name, role: 'ours', pid, download, contents };
       },
     };
@@ -78,4 +79,12 @@ export class Stage {
     writeFileSync(body, JSON.stringify(manifest));
     return { url, body };
   }
+}
+
+/** A bare path would be named by its last segment, where the peers keep all of it. */
+function named(manifest: object): object {
+  const entries = (manifest as Job).entries.map((entry) =>
+    typeof entry === 'string' ? { name: entry, path: entry } : entry,
+  );
+  return { ...manifest, entries };
 }
