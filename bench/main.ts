@@ -7,7 +7,7 @@ import { LOCAL_CASES } from './cases/local.js';
 import { REMOTE_CASES } from './cases/remote.js';
 import { positive, requirePrograms } from './rig/command.js';
 import { describeMachine, findingCells, type Outcome, renderReport } from './rig/report.js';
-import { closeScopesOnSignals, withScope } from './rig/scope.js';
+import { closeScopesAtExit, withScope } from './rig/scope.js';
 import { Stage } from './rig/stage.js';
 import { Workloads } from './rig/workloads.js';
 
@@ -22,7 +22,7 @@ function addCases(word: string, chosen: string[] = []): string[] {
 
 async function bench(chosen: string[], options: { peers: boolean; scale: number }): Promise<void> {
   requirePrograms('curl', 'bsdtar', 'nginx');
-  closeScopesOnSignals();
+  closeScopesAtExit();
   const workloads = new Workloads(options.scale);
   const outcomes = new Map<string, Outcome>();
   for (const [name, run] of Object.entries(CASES)) {

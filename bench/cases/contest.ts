@@ -7,7 +7,7 @@ import type { Stage } from '../rig/stage.js';
 
 export interface Contest {
   title: string;
-  /** Every server gets this very request. */
+  /** Every server gets this same job. */
   job: Job;
   rivals: PeerName[];
   asides?: PeerName[];

@@ -4,10 +4,10 @@ import { count, KiB, MiB, mebibytes, percent, times } from '../rig/figures.js';
 import { peakBytes } from '../rig/proc.js';
 import { checkedDownload, race, type Timing } from '../rig/race.js';
 import type { Case, Outcome } from '../rig/report.js';
-import type { Service, Stage } from '../rig/stage.js';
+import type { Manifest, Service, Stage } from '../rig/stage.js';
 
 interface Listing {
-  manifest: object;
+  manifest: Manifest;
   contents: Contents;
 }
 

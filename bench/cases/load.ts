@@ -91,7 +91,7 @@ export const LOAD_CASES: Record<string, Case> = {
       {
         measure,
         result: `${mebibytes(peak)} resident at the peak`,
-        target: { text: 'under 512 MiB', isMet: held >= clients && peak < 512 * MiB },
+        target: { text: `${clients} in under 512 MiB`, isMet: held >= clients && peak < 512 * MiB },
       },
       ...beside.map(({ name, seconds }, index) => {
         const share = (usual[index] as Timing).seconds / seconds;

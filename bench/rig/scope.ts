@@ -20,12 +20,14 @@ export async function withScope<T>(work: (scope: Scope) => Promise<T>): Promise<
   }
 }
 
-/** An interrupted run leaves no server and no folder behind. */
-export function closeScopesOnSignals(): void {
-  for (const signal of ['SIGINT', 'SIGTERM']) {
-    process.once(signal, async () => {
+/** A run that is interrupted, or crashes, leaves no server and no folder behind. */
+export function closeScopesAtExit(): void {
+  for (const event of ['SIGINT', 'SIGTERM', 'uncaughtException']) {
+    process.once(event, async (cause: unknown) => {
+      process.stderr.on('error', () => {});
+      console.error('Stopped by', cause);
       for (const close of [...pending].reverse()) await close();
-      process.exit(130);
+      process.exit(1);
     });
   }
 }

@@ -7,21 +7,25 @@ import { spawnServer } from '#support/server.js';
 import { type Job, nameOf } from '../peers/job.js';
 import type { PeerName } from '../peers/peers.js';
 import type { Contents } from './check.js';
-import type { Download } from './curl.js';
+import { curl, type Download } from './curl.js';
 import type { Contestant } from './race.js';
 import type { Scope } from './scope.js';
 import type { Workloads } from './workloads.js';
 
 const PEER_SERVER = fileURLToPath(new URL('../peers/server.js', import.meta.url));
 
+export interface Manifest extends Omit<Job, 'entries'> {
+  entries: (string | object)[];
+}
+
 /** The real `zipspout serve`, with default settings. */
 export interface Service {
   url: string;
   pid: number;
   metric(name: string): Promise<number>;
-  bundle(manifest: object): Promise<{ url: string; size: number | null }>;
+  bundle(manifest: Manifest): Promise<{ url: string; size: number | null }>;
   /** Its entry for `POST /v1/archives`. */
-  post(manifest: object, contents: Contents, name?: string): Contestant;
+  post(manifest: Manifest, contents: Contents, name?: string): Contestant;
 }
 
 /** Starts the servers of one case, each a fresh process, and stops them when the case ends. */
@@ -56,7 +60,10 @@ export class Stage {
     const options = { cwd: this.workloads.root };
     const daemon = await startDaemon(process.execPath, [PEER_SERVER, name], isReady, options);
     this.scope.teardown(() => daemon.stop());
-    const download = this.#post(daemon.output().trim(), job);
+    const url = daemon.output().trim();
+    // It loads its library at the first request, which must not count against it.
+    await curl(this.#post(url, { ...job, entries: job.entries.slice(0, 1) }));
+    const download = this.#post(url, job);
     return { name, role, pid: daemon.pid, download, contents: this.contentsOf(job) };
   }
 
@@ -82,9 +89,9 @@ export class Stage {
 }
 
 /** A bare path would be named by its last segment, where the peers keep all of it. */
-function named(manifest: object): object {
-  const entries = (manifest as Job).entries.map((entry) =>
-    typeof entry === 'string' ? { name: entry, path: entry } : entry,
+function named(manifest: Manifest): Manifest {
+  const entries = manifest.entries.map((path) =>
+    typeof path === 'string' ? { name: path, path } : path,
   );
   return { ...manifest, entries };
 }

@@ -34,7 +34,7 @@ export async function exchange(url: string, ask: Ask = {}): Promise<Answer> {
   const outgoing = request(url, { method, headers, agent, signal }).on('error', () => {});
   const leave = (): void => {
     answer.end = 'left';
-    outgoing.destroy(new Error('left'));
+    outgoing.destroy();
   };
   const timer = leaveAfter && 'ms' in leaveAfter ? setTimeout(leave, leaveAfter.ms) : undefined;
   const limit = leaveAfter && 'bytes' in leaveAfter ? leaveAfter.bytes : Infinity;

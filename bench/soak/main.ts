@@ -3,7 +3,7 @@ import { program } from 'commander';
 import { positive, requirePrograms } from '../rig/command.js';
 import { count, markdownTable } from '../rig/figures.js';
 import { describeMachine } from '../rig/report.js';
-import { closeScopesOnSignals, type Scope, withScope } from '../rig/scope.js';
+import { closeScopesAtExit, type Scope, withScope } from '../rig/scope.js';
 import { Crowd } from './crowd.js';
 import { startJudge } from './judge.js';
 import { excesses, type Levels, readLevels, settledLevels } from './levels.js';
@@ -86,7 +86,7 @@ function complaintsOf(server: Server, greeting: string = ''): string[] {
 
 async function main(options: Options): Promise<void> {
   requirePrograms('bsdtar', 'python3', 'redis-server');
-  closeScopesOnSignals();
+  closeScopesAtExit();
   const faults = await withScope((scope) => soak(scope, options));
   console.log(`\n${faults.length === 0 ? 'No faults.' : faults.join('\n')}`);
   if (faults.length > 0) process.exitCode = 1;
