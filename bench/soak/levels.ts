@@ -29,8 +29,11 @@ export function excesses(start: Levels, end: Levels): (keyof Levels)[] {
 export async function readLevels(server: Server): Promise<Levels> {
   const pid = server.pid as number;
   agent.destroy();
-  process.kill(pid, 'SIGUSR2');
-  await sleep(500);
+  // Buffers are only released after the collection that finds them dead.
+  for (let round = 0; round < 2; round++) {
+    process.kill(pid, 'SIGUSR2');
+    await sleep(500);
+  }
   const targets = descriptorTargets(pid);
   const sockets = targets.filter((target) => target.startsWith('socket:')).length;
   // A spool file has no name in its folder once it is open.

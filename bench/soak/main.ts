@@ -1,4 +1,5 @@
 // npm run soak: see docs/benchmark.md.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { program } from 'commander';
 import { positive, requirePrograms } from '../rig/command.js';
 import { count, markdownTable } from '../rig/figures.js';
@@ -17,6 +18,8 @@ interface Options {
 
 /** The first part of the run starts workers, loads the AWS SDK and fills the pools. */
 const WARM_UP = 0.25;
+/** Long enough for a server to drop its idle buffers, which would otherwise hide a leak. */
+const REST_MS = 22_000;
 
 /** Gives the faults. */
 async function soak(scope: Scope, { downloads, minutes, seed }: Options): Promise<string[]> {
@@ -32,6 +35,7 @@ async function soak(scope: Scope, { downloads, minutes, seed }: Options): Promis
 
   const cold = await Promise.all(servers.map(readLevels));
   await crowd.run(downloads * WARM_UP, deadline);
+  await sleep(REST_MS);
   const warm = await Promise.all(servers.map(readLevels));
   const starts = cold.map((levels, index) => startingLevels(levels, warm[index] as Levels));
   console.error(`Warmed up after ${Math.round(process.uptime())} s.`);

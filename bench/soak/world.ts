@@ -5,6 +5,7 @@ import { startRedis } from '#support/redis.js';
 import { startS3 } from '#support/s3.js';
 import { spawnServer } from '#support/server.js';
 import type { Scope } from '../rig/scope.js';
+import { exchange } from './exchange.js';
 import { BUFFER_LIMIT, makeStock, type Stock, treeOf } from './stock.js';
 
 const COLLECT = fileURLToPath(new URL('collect-on-signal.js', import.meta.url));
@@ -55,6 +56,8 @@ export async function startWorld(scope: Scope): Promise<World> {
       ZIPSPOUT_MEMORY_LIMIT: '8MiB',
       ZIPSPOUT_SOURCE_TIMEOUT: '2',
     });
+    // This opens the connection to Redis, which then stays.
+    await exchange(`${server.url}/readyz`);
     return { ...server, name, spool, usesRedis };
   }
   const servers = [
