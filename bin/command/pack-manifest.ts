@@ -1,5 +1,6 @@
+import type { Stats } from 'node:fs';
 import { readFile, stat } from 'node:fs/promises';
-import { basename, relative, resolve, sep } from 'node:path';
+import { basename, dirname, relative, resolve, sep } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { isInside } from '../../lib/files/examine.js';
 import { createFilter } from '../../lib/files/filter.js';
@@ -67,27 +68,42 @@ async function load(file: string, paths: string[], flags: PackFlags): Promise<un
 }
 
 async function fromPaths(paths: string[], flags: PackFlags): Promise<object[]> {
-  const { include, exclude, root } = flags;
   if (paths.length === 0)
     throw new UsageError('name the files and folders to pack, or a --manifest');
-  if (root) throw new UsageError('--root applies only to a --manifest');
+  if (flags.root) throw new UsageError('--root applies only to a --manifest');
   const isWanted = createFilter(flags);
-  const mayEnter = createFilter({ exclude });
   const entries: object[] = [];
-  for (const path of new Set(paths.map((typed) => resolve(typed)))) {
+  const given = new Set(paths.map((typed) => resolve(typed)));
+  for (const path of given) {
     const name = nameOf(path);
-    if (!(await stat(path)).isDirectory()) {
-      if (isWanted(name)) entries.push({ name, path });
-    } else if (mayEnter(name)) {
-      const inside = {
-        include: include && globsInside(name, include),
-        exclude: exclude && globsInside(name, exclude),
-      };
-      if (inside.include?.length !== 0) entries.push({ name, path, ...inside });
-    }
+    const stats = await stat(path);
+    if (isCovered(path, given)) continue;
+    if (stats.isDirectory()) entries.push(...folderEntries(name, path, stats, flags));
+    else if (isWanted(name)) entries.push({ name, path });
   }
   if (entries.length === 0) throw new UsageError('--include and --exclude leave nothing to pack');
   return entries;
+}
+
+/** Whether a folder that was named too brings the path along, as in the output of `find`. */
+function isCovered(path: string, given: Set<string>): boolean {
+  const parent = dirname(path);
+  if (parent === path || !isInside(process.cwd(), parent)) return false;
+  return given.has(parent) || isCovered(parent, given);
+}
+
+function folderEntries(name: string, path: string, stats: Stats, flags: PackFlags): object[] {
+  const include = flags.include && globsInside(name, flags.include);
+  const exclude = flags.exclude && globsInside(name, flags.exclude);
+  if (include?.length === 0 || !createFilter({ exclude: flags.exclude })(name)) return [];
+  const contents = { name, path, include, exclude };
+  if (name === '' || include || flags.reproducible) return [contents];
+  // The contents alone would not keep a private folder private.
+  const mtime = Math.floor(stats.mtimeMs / 1000);
+  return [
+    { name: `${name}/`, mode: (stats.mode & 0o777).toString(8).padStart(4, '0'), mtime },
+    contents,
+  ];
 }
 
 /** What is under the current folder keeps its path, and anything else its last segment. */
