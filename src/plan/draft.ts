@@ -77,7 +77,7 @@ export class Draft {
 
 function checkName(given: string): string {
   const name = normalizeName(given);
-  if (name === '')
+  if (name === '' || (name.endsWith('/') && !given.endsWith('/')))
     throw new Problem('invalid_name', `${quote(given)} leaves no name for the entry`);
   if (name.length * 3 <= MAX_16 || Buffer.byteLength(name) <= MAX_16) return name;
   throw new Problem('invalid_name', `the name ${quote(name)} is longer than 65,535 bytes`);
