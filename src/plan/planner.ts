@@ -2,6 +2,7 @@ import { posix } from 'node:path';
 import { FIRST_DOS_SECOND } from '../../lib/zip/dos-time.js';
 import type { Manifest, ManifestEntry } from '../manifest/schema.js';
 import { Pace } from '../pace.js';
+import { Problem } from '../problem.js';
 import type { Scope } from '../scope.js';
 import type { Found } from '../sources/local/find-jobs.js';
 import { fileProblem } from '../sources/local/local-files.js';
@@ -76,6 +77,8 @@ async function addEntries(draft: Draft): Promise<void> {
       );
       if (expanding) await expanding;
     } catch (error) {
+      // The list of faults is full.
+      if (error instanceof Problem && error.errors.length > 0) throw error;
       draft.fail(origin, fileName(given, ownNameOf(draft, given)), error);
     }
   }
