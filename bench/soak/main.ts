@@ -51,6 +51,7 @@ async function soak(scope: Scope, { downloads, minutes, seed }: Options): Promis
       [counts.map(([, n]) => count(n))],
     ),
   );
+  await sleep(REST_MS);
   faults.push(...(await compareLevels(servers, starts)));
   return faults;
 }
