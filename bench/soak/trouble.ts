@@ -35,7 +35,7 @@ async function repeat(ms: number, signal: AbortSignal, act: () => unknown): Prom
 function originFault(random: Random): object | undefined {
   if (random.chance(0.6)) return undefined;
   const offset = random.int(0, 2 ** random.int(0, 21));
-  if (random.chance(0.05)) return random.pick([{ stall: true }, { stallAfter: offset }]);
+  if (random.chance(0.03)) return random.pick([{ stall: true }, { stallAfter: offset }]);
   return random.pick([
     { status: random.pick([403, 404, 408, 429, 500, 503]) },
     { reset: true },

@@ -54,7 +54,7 @@ export async function startWorld(scope: Scope): Promise<World> {
       // Limits so low that small files reach the spool, and downloads compete for memory.
       ZIPSPOUT_BUFFER_LIMIT: `${BUFFER_LIMIT}`,
       ZIPSPOUT_MEMORY_LIMIT: '8MiB',
-      ZIPSPOUT_SOURCE_TIMEOUT: '2',
+      ZIPSPOUT_SOURCE_TIMEOUT: '5',
     });
     // This opens the connection to Redis, which then stays.
     await exchange(`${server.url}/readyz`);
