@@ -1,22 +1,18 @@
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import t from 'tap';
+import { startOrigin } from '#support/origin.js';
+import { needs } from '#support/programs.js';
+import { startRedis } from '#support/redis.js';
+import { s3Env } from '#support/s3.js';
 import { MANIFEST, rawClient, rawRequest } from '#support/scripted.js';
-import { startServer } from '#support/server.js';
+import { bytesOf, spawnServer, startServer } from '#support/server.js';
 
-async function startOrigin(t) {
-  const origin = createServer((request, response) => {
-    if (request.url.startsWith('/cut')) request.socket.destroy();
-    else response.writeHead(request.url.startsWith('/good') ? 200 : 403).end('content');
-  });
-  t.teardown(() => origin.close().closeAllConnections());
-  await once(origin.listen(0, '127.0.0.1'), 'listening');
-  return `http://127.0.0.1:${origin.address().port}`;
-}
+const FAULTS = { cut: { reset: true }, forbidden: { status: 403 } };
+const startFaulty = (t) =>
+  startOrigin(t, { good: 'content' }, { fault: ({ path }) => FAULTS[path] });
 
 t.test('no key, password, link or signed URL reaches the log or a problem', async (t) => {
-  const origin = await startOrigin(t);
-  const unlisted = await startOrigin(t);
+  const { url: origin } = await startFaulty(t);
+  const { url: unlisted } = await startOrigin(t);
   const server = await startServer(t, {
     apiKeys: 'SECRET-key',
     allowUrls: origin,
@@ -63,6 +59,46 @@ t.test('no key, password, link or signed URL reaches the log or a problem', asyn
   t.ok(server.logs.filter((line) => line.reqId).length > problems.length);
   for (const secret of ['SECRET', id]) t.notMatch(JSON.stringify([server.logs, problems]), secret);
 });
+
+t.test(
+  'nor any output of a process whose sources and store fail',
+  needs('redis-server'),
+  async (t) => {
+    const origin = await startFaulty(t);
+    const redis = await startRedis(t, { password: 'SECRET-redis' });
+    const server = await spawnServer(t, {
+      ...s3Env(origin.url),
+      AWS_ACCESS_KEY_ID: 'SECRET-id',
+      AWS_SECRET_ACCESS_KEY: 'SECRET-aws',
+      ZIPSPOUT_S3_BUCKETS: 'media',
+      ZIPSPOUT_ALLOW_URLS: origin.url,
+      ZIPSPOUT_REDIS_URL: redis.url,
+      ZIPSPOUT_API_KEYS: 'SECRET-key',
+      ZIPSPOUT_LOG_LEVEL: 'trace',
+    });
+    const signed = (url) => `${url.replace('//', '//me:SECRET@')}?signature=SECRET`;
+    const entries = [signed(`${origin.url}/forbidden`), 's3://media/absent'];
+    const skipped = await server.archive({ format: 'tar', onMissing: 'skip', entries });
+    t.match(String(skipped), /forbidden.*403.*absent.*404/s);
+
+    const large = signed(origin.put('large', Buffer.alloc(8 << 20)));
+    const manifest = { compression: 'store', bufferPerEntry: false, entries: [large] };
+    const { id, url } = await server.bundle(manifest);
+    origin.fault = ({ headers }) =>
+      /=[1-9]/.test(headers.range) ? { status: 403 } : { cutAfter: 6 << 20 };
+    const response = await fetch(url);
+    t.equal(response.status, 200);
+    await t.rejects(bytesOf(response));
+
+    await redis.stop();
+    for (const path of [`/v1/bundles/${id}`, '/readyz'])
+      t.equal((await server.request(path)).status, 503);
+    await server.stop();
+    const output = JSON.stringify(server.logs) + server.stderr() + skipped;
+    t.match(output, /origin_failed.*store_unavailable/);
+    for (const secret of ['SECRET', id]) t.notMatch(output, secret);
+  },
+);
 
 t.test("nor does one that somebody else's error carries", async (t) => {
   const server = await startServer(t);
