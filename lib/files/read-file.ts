@@ -2,9 +2,6 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { BLOCK_SIZE } from '../io/pool.js';
 import { type Parcel, Scratch } from '../io/scratch.js';
 
-/** The size of a read when memory is short: it is what a stalled reader keeps hold of. */
-const SMALL_READ = 64 * 1024;
-
 /**
  * Reads from `start` up to `end` or the end of the file, one read ahead of the consumer.
  * A chunk is valid until the next is asked for.
@@ -15,7 +12,7 @@ export async function* readChunks(
   scratch: Scratch,
 ): AsyncGenerator<Uint8Array> {
   const read = async (position: number): Promise<Parcel> => {
-    const size = Math.min(end - position, scratch.isPlentiful ? BLOCK_SIZE : SMALL_READ);
+    const size = Math.min(end - position, scratch.chunkSize);
     const buffer = scratch.take(size);
     const { bytesRead } = await file.read(buffer, 0, size, position);
     return scratch.park(buffer.subarray(0, bytesRead));

@@ -9,9 +9,9 @@ export class Budget {
     this.limit = limit;
   }
 
-  /** While this holds, speed matters more than thrift. */
-  get isPlentiful(): boolean {
-    return this.used < this.limit / 4;
+  /** The share of the limit that is in use. */
+  get load(): number {
+    return this.used / this.limit;
   }
 
   /**

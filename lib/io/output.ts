@@ -117,7 +117,7 @@ export class ByteOutput {
   async #flushAndWrite(chunk: Uint8Array): Promise<void> {
     await this.flush();
     if (chunk.length >= DIRECT_SIZE) return this.#send(chunk);
-    this.#joined = this.scratch.take(this.scratch.isPlentiful ? BLOCK_SIZE : DIRECT_SIZE);
+    this.#joined = this.scratch.take(Math.min(this.scratch.chunkSize, BLOCK_SIZE));
     this.#timer = setTimeout(this.#onLingered, LINGER_MS);
     this.#join(chunk);
   }

@@ -1,9 +1,15 @@
 import { Budget } from './budget.js';
-import { acquire, release } from './pool.js';
+import { acquire, BLOCK_SIZE, release } from './pool.js';
 import { type Slot, Spool } from './spool.js';
 
 /** The most memory that one archive takes by choice. */
 const SHARE = 48 * 1024 * 1024;
+/** From this load on, memory is short. */
+const SHORT_LOAD = 0.25;
+const SMALL_CHUNK = 64 * 1024;
+const LARGE_CHUNK = 1024 * 1024;
+/** More than the buffers of a socket take from a writer whose reader has stopped. */
+const PROOF_BYTES = 8 * 1024 * 1024;
 
 /** Bytes that wait for their turn, in memory or in the spool. */
 export interface Parcel {
@@ -20,6 +26,8 @@ export class Scratch {
   /** The parcels that are in memory and at rest. */
   readonly #parked = new Set<Parcel>();
   #held = 0;
+  /** The bytes that the reader has taken since it last stopped. */
+  #streak = 0;
   #isStalled = false;
   #isClosed = false;
 
@@ -28,8 +36,29 @@ export class Scratch {
     this.#spool = new Spool(disk);
   }
 
-  get isPlentiful(): boolean {
-    return this.#memory.isPlentiful;
+  /**
+   * How much to read or send at once. Large chunks are faster, but one of them is what a reader
+   * that stops keeps hold of; so where memory is wanted, only a reader that has shown speed gets them.
+   */
+  get chunkSize(): number {
+    const { load } = this.#memory;
+    const isProven = this.#streak > PROOF_BYTES && load < 0.75;
+    if ((load < 0.05 || isProven) && this.hasRoom(LARGE_CHUNK)) return LARGE_CHUNK;
+    return load < SHORT_LOAD || isProven ? BLOCK_SIZE : SMALL_CHUNK;
+  }
+
+  /** Tells that the reader has taken these bytes. */
+  noteTaken(bytes: number): void {
+    this.#streak += bytes;
+    this.#setStalled(false);
+  }
+
+  /** Tells that the reader has stopped. If memory is wanted, all that waits goes to the spool. */
+  noteStalled(): void {
+    this.#streak = 0;
+    this.#setStalled(true);
+    if (this.#memory.load < SHORT_LOAD) return;
+    for (const parcel of this.#parked) this.spill(parcel).catch(() => {});
   }
 
   /** Whether `size` more would fit in this `portion` of what the archive may take by choice. */
@@ -91,20 +120,17 @@ export class Scratch {
     return move;
   }
 
-  /** Tells whether the reader has stopped. If memory is wanted, all that waits goes to the spool. */
-  setStalled(isStalled: boolean): void {
-    if (isStalled !== this.#isStalled) this.#memory.stalled += isStalled ? this.#held : -this.#held;
-    this.#isStalled = isStalled;
-    if (!isStalled || this.isPlentiful) return;
-    for (const parcel of this.#parked) this.spill(parcel).catch(() => {});
-  }
-
   /** Buffers that are still out may be in use by the system, so they are left to the collector. */
   close(): void {
     for (const parcel of this.#parked) void this.discard(parcel);
     this.#count(-this.#held);
     this.#isClosed = true;
     this.#spool.clear();
+  }
+
+  #setStalled(isStalled: boolean): void {
+    if (isStalled !== this.#isStalled) this.#memory.stalled += isStalled ? this.#held : -this.#held;
+    this.#isStalled = isStalled;
   }
 
   #count(bytes: number): void {

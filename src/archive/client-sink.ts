@@ -17,7 +17,7 @@ export class ClientSink implements ByteSink {
     this.#sink = sink;
     this.#scope = scope;
     this.#timer = setInterval(() => {
-      if (this.#ticks !== undefined && ++this.#ticks > 1) scope.scratch.setStalled(true);
+      if (this.#ticks !== undefined && ++this.#ticks > 1) scope.scratch.noteStalled();
     }, TICK_MS).unref();
   }
 
@@ -27,7 +27,7 @@ export class ClientSink implements ByteSink {
     this.#ticks = 0;
     await this.#sink.write(chunk);
     this.#ticks = undefined;
-    this.#scope.scratch.setStalled(false);
+    this.#scope.scratch.noteTaken(chunk.length);
   }
 
   close(): void {
