@@ -37,6 +37,8 @@ export interface LinkRules {
   root?: string;
 }
 
+const READABLE_BY_ALL = 0o444;
+
 const FAULT_OF_CODE: Record<string, FileFault> = {
   ENOENT: 'missing',
   ENOTDIR: 'missing',
@@ -80,7 +82,8 @@ export function examine(path: string, { links, root }: LinkRules): FileFacts | F
 function toFacts(path: string, stats: Stats, target?: string): FileFacts | FileFault {
   const isFile = stats.isFile();
   if (!isFile && !stats.isDirectory() && target === undefined) return 'special';
-  if (isFile) accessSync(path, constants.R_OK);
+  if (isFile && (stats.mode & READABLE_BY_ALL) !== READABLE_BY_ALL)
+    accessSync(path, constants.R_OK);
   const facts: FileFacts = {
     path,
     type: isFile ? 'file' : 'folder',

@@ -65,11 +65,7 @@ export class Lookahead implements AsyncIterable<Uint8Array> {
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
     try {
       this.rest();
-      for (const parcel of this.#blocks) {
-        const block = await this.#scratch.open(parcel);
-        yield block;
-        this.#scratch.give(block);
-      }
+      yield* this.#scratch.drain(this.#blocks);
       this.#blocks.length = 0;
       if (this.wantsFlush) yield Buffer.alloc(0);
       while (!this.ended) {

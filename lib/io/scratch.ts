@@ -7,7 +7,7 @@ const SHARE = 48 * 1024 * 1024;
 /** From this load on, memory is short. */
 const SHORT_LOAD = 0.25;
 const SMALL_CHUNK = 64 * 1024;
-const LARGE_CHUNK = 1024 * 1024;
+export const LARGE_CHUNK: number = 1024 * 1024;
 /** More than the buffers of a socket take from a writer whose reader has stopped. */
 const PROOF_BYTES = 8 * 1024 * 1024;
 
@@ -97,6 +97,15 @@ export class Scratch {
     parcel.bytes = parcel.slot = undefined;
     if (slot) await this.#spool.read(slot, bytes).finally(() => this.#spool.free(slot));
     return bytes;
+  }
+
+  /** The parcels' bytes in turn, each valid until the next is asked for. */
+  async *drain(parcels: Parcel[]): AsyncGenerator<Uint8Array> {
+    for (const parcel of parcels) {
+      const bytes = await this.open(parcel);
+      yield bytes;
+      this.give(bytes);
+    }
   }
 
   async discard(parcel: Parcel): Promise<void> {

@@ -3,7 +3,6 @@ import { type DeflaterOptions, deflateChunks } from '../codec/deflater.js';
 import { inflateOwn } from '../codec/inflate-own.js';
 import { Lookahead } from '../io/lookahead.js';
 import { BLOCK_SIZE } from '../io/pool.js';
-import type { Parcel, Scratch } from '../io/scratch.js';
 import {
   type CompressionSettings,
   encodeBlockIn,
@@ -167,7 +166,7 @@ class Encoder {
       ? encodeBlockIn(job)
       : await encodeBlockOnThread(job, signal);
     const parcel = scratch.park(Buffer.from(memory, 0, block.compressedSize));
-    return { ...block, size, body: unpack(parcel, scratch) };
+    return { ...block, size, body: scratch.drain([parcel]) };
   }
 
   async #measureDeflated(body: AsyncIterable<Uint8Array>): Promise<EncodedContent> {
@@ -186,10 +185,4 @@ class Encoder {
       body: deflated,
     };
   }
-}
-
-async function* unpack(parcel: Parcel, scratch: Scratch): AsyncGenerator<Uint8Array> {
-  const bytes = await scratch.open(parcel);
-  yield bytes;
-  scratch.give(bytes);
 }

@@ -1,4 +1,4 @@
-import type { EncodedContent } from '../../lib/zip/content.js';
+import { type EncodedContent, Tally } from '../../lib/zip/content.js';
 import type { Plan, PlanEntry } from '../plan/plan.js';
 import type { Scope } from '../scope.js';
 import type { ByteRange } from '../sources/source.js';
@@ -51,4 +51,11 @@ export function knownCrc(
   index: number,
 ): number | undefined {
   return entryAt(plan, index).crc32 ?? crcs?.recall(index);
+}
+
+/** Holds the CRC of an entry that was read whole to the plan's, or keeps it for later passes. */
+export function settleCrc({ plan, crcs }: Pass, index: number, crc32: number): void {
+  const entry = entryAt(plan, index);
+  if (entry.crc32 === undefined) crcs?.learn(index, crc32);
+  else new Tally(entry.name, entry).verify({ size: entry.size ?? 0, crc32 });
 }

@@ -1,12 +1,12 @@
 import type { Parcel } from '../../lib/io/scratch.js';
 import type { EncodedBlock } from '../../lib/zip/compression.js';
-import { type EncodedContent, Tally } from '../../lib/zip/content.js';
+import type { EncodedContent } from '../../lib/zip/content.js';
 import { frameSized } from '../../lib/zip/framing.js';
 import { METHOD } from '../../lib/zip/records.js';
 import type { PlanEntry, PlanOptions } from '../plan/plan.js';
 import { fileProblem } from '../sources/local/local-files.js';
 import type { Batch, SmallFile } from '../sources/local/read-jobs.js';
-import { entryAt, type Group, type Pass, type Prepared } from './pass.js';
+import { entryAt, type Group, type Pass, type Prepared, settleCrc } from './pass.js';
 import { compressionOf, contentOf, storedShape } from './shape.js';
 
 /** Small local files, which a thread reads, sums and deflates into one buffer of `bytes`. */
@@ -35,7 +35,7 @@ async function* unpack(
   results: Batch['results'],
   parcel: Parcel,
 ): AsyncGenerator<Prepared> {
-  const { plan, scratch, crcs } = pass;
+  const { plan, scratch } = pass;
   const data = await scratch.open(parcel);
   let offset = 0;
   for (const [place, index] of indexes.entries()) {
@@ -47,8 +47,7 @@ async function* unpack(
         throw fileProblem(toSmallFile(entry, plan.options).path, block);
       const body = data.subarray(offset, offset + block.compressedSize);
       offset += body.length;
-      if (entry.crc32 === undefined) crcs?.learn(index, block.crc32);
-      else new Tally(entry.name, entry).verify({ size: entry.size ?? 0, crc32: block.crc32 });
+      settleCrc(pass, index, block.crc32);
       prepared = { index, content: toContent(entry, block, body, plan.options) };
     } catch (fault) {
       prepared = { index, fault };

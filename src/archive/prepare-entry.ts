@@ -10,6 +10,9 @@ import type { Turn } from './read-ahead.js';
 import { compressionOf, contentOf, type Shape, shapeOf } from './shape.js';
 import { deflatedSpan, framedSpan, type Span, storedSpan, withGaps } from './spans.js';
 
+/** Enough deflated output to keep the threads busy from one local file to the next. */
+const LOCAL_HEAD_START = 1024 * 1024;
+
 /** An entry that is read by itself: a large local file, a remote one, or inline content. */
 export async function prepareEntry(pass: Pass, index: number, turn: Turn): Promise<Prepared> {
   try {
@@ -89,7 +92,9 @@ class EntryReader {
     const isPassedOn = content.method === METHOD.stored || shape?.kind === 'framed';
     const { body } = content;
     if (!this.#isDrained && !(location?.kind === 'file' && isPassedOn) && isBytes(body)) {
-      content.body = this.#turn.prefetched(body, shape?.length ?? (isPassedOn ? size : undefined));
+      const length = shape?.length ?? (isPassedOn ? size : undefined);
+      const limit = location?.kind === 'file' ? LOCAL_HEAD_START : undefined;
+      content.body = this.#turn.prefetched(body, length, limit);
     }
     if (plan.options.format === 'zip' && crc32 === undefined) this.#learnFrom(content);
     return { index: this.#index, content, mtime: source.mtime };

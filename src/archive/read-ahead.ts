@@ -63,11 +63,17 @@ export class Turn {
     }
   }
 
-  /** Begins to read `chunks` now, as far as there is room. A fault waits for the reader. */
-  prefetched(chunks: AsyncIterable<Uint8Array>, size?: number): AsyncIterable<Uint8Array> {
+  /** Begins to read `chunks` now, up to `limit` and as far as there is room. A fault waits for the reader. */
+  prefetched(
+    chunks: AsyncIterable<Uint8Array>,
+    size?: number,
+    limit = Infinity,
+  ): AsyncIterable<Uint8Array> {
     if (this.isCurrent) return chunks;
     const ahead = new Lookahead(chunks, this.#scratch, size);
-    const filled = ahead.fill(() => this.isCurrent || !this.#hasRoom()).then(() => ahead.rest());
+    const filled = ahead
+      .fill(() => this.isCurrent || ahead.length >= limit || !this.#hasRoom())
+      .then(() => ahead.rest());
     filled.catch(() => {});
     return (async function* (): AsyncGenerator<Uint8Array> {
       await filled;

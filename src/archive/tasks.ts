@@ -5,6 +5,7 @@ import type { MemberLocation } from '../sources/source.js';
 import { entryAt, type Group, knownCrc, type Need, type Pass } from './pass.js';
 import { prepareBatch } from './prepare-batch.js';
 import { prepareEntry } from './prepare-entry.js';
+import { isWorthHolding, prepareHeld } from './prepare-held.js';
 import { isPartOfMember, prepareMembers } from './prepare-members.js';
 import type { Task } from './read-ahead.js';
 
@@ -26,6 +27,9 @@ export function* tasksOf(pass: Pass): Generator<Task<Group>> {
 }
 
 function single(pass: Pass, index: number, { location, size }: PlanEntry): Task<Group> {
+  if (isWorthHolding(pass, index)) {
+    return { weight: size, start: async (turn) => [await prepareHeld(pass, index, turn)] };
+  }
   const weight = location?.kind === 'file' ? Math.min(size ?? 0, LOCAL_WEIGHT) : size;
   return { weight, start: async (turn) => [await prepareEntry(pass, index, turn)] };
 }

@@ -1,4 +1,4 @@
-import { realpathSync } from 'node:fs';
+import { lstatSync, realpathSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import {
   examine,
@@ -12,6 +12,8 @@ import { under } from './open-file.js';
 
 export type Found = FileFacts | FileFault;
 
+const MAX_STEPS = 32;
+
 export interface FindJob {
   /** The root as it was set, and its real path. */
   givenRoot: string;
@@ -22,7 +24,18 @@ export interface FindJob {
 /** Looks up paths as a manifest spells them. */
 export function findPaths({ givenRoot, root, paths }: FindJob): Found[] {
   const rules = { links: 'follow', root } as const;
-  const realFolders = new Map<string, string>();
+  const realFolders = new Map([[root, root]]);
+
+  /** Asks the system about one segment, where `realpath` would ask about all. */
+  const realFolder = (folder: string, depth = 0): string => {
+    let real = realFolders.get(folder);
+    if (real !== undefined) return real;
+    if (depth > MAX_STEPS) return realpathSync.native(folder);
+    real = under(realFolder(dirname(folder), depth + 1), basename(folder));
+    if (lstatSync(real).isSymbolicLink()) real = realpathSync.native(real);
+    realFolders.set(folder, real);
+    return real;
+  };
 
   const find = (path: string): Found => {
     const base = [root, givenRoot].find((folder) => isInside(folder, path));
@@ -30,9 +43,7 @@ export function findPaths({ givenRoot, root, paths }: FindJob): Found[] {
     if (!isInside(root, full)) return 'outside';
     if (full === root) return examine(root, rules);
     try {
-      const folder = dirname(full);
-      const real = realFolders.get(folder) ?? realpathSync.native(folder);
-      realFolders.set(folder, real);
+      const real = realFolder(dirname(full));
       return isInside(root, real) ? examine(under(real, basename(full)), rules) : 'outside';
     } catch (error) {
       return toFileFault(error);

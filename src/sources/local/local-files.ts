@@ -13,7 +13,14 @@ import { Problem, type ProblemCode } from '../../problem.js';
 import type { FileLocation, OpenRequest, OpenSource } from '../source.js';
 import { type Found, findOnThread } from './find-jobs.js';
 import { faultOfOpen, isAsPinned, OPEN_FLAGS, type PinnedFile, under } from './open-file.js';
-import { type Batch, readBatchOnThread, type SmallFile, sumRangeOnThread } from './read-jobs.js';
+import {
+  type Batch,
+  readBatchOnThread,
+  readWholeOnThread,
+  type SmallFile,
+  sumRangeOnThread,
+  type WholeFile,
+} from './read-jobs.js';
 
 const PATHS_PER_JOB = 500;
 /** A checksum goes in steps, so that it shares the threads and can be cancelled. */
@@ -74,6 +81,15 @@ export class LocalFiles {
 
   readBatch(files: SmallFile[], memory: ArrayBuffer, signal: AbortSignal): Promise<Batch> {
     return readBatchOnThread({ root: this.#root, files, memory }, signal);
+  }
+
+  readWhole(
+    file: PinnedFile,
+    memory: ArrayBuffer[],
+    needsCrc: boolean,
+    signal: AbortSignal,
+  ): Promise<WholeFile> {
+    return readWholeOnThread({ root: this.#root, file, memory, needsCrc }, signal);
   }
 
   async checksum(file: PinnedFile, signal: AbortSignal): Promise<number> {

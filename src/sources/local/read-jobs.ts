@@ -37,6 +37,38 @@ export function readBatch(job: { root: string; files: SmallFile[]; memory: Array
   return { memory, results };
 }
 
+export interface WholeFile {
+  memory: ArrayBuffer[];
+  /** The CRC, or 0 where none was asked for. */
+  result: number | FileFault;
+}
+
+/** Fills the buffers in turn with all of a file. */
+export function readWhole(job: {
+  root: string;
+  file: PinnedFile;
+  memory: ArrayBuffer[];
+  needsCrc: boolean;
+}): WholeFile {
+  const { root, file, memory, needsCrc } = job;
+  const { size = 0 } = file;
+  let sum = 0;
+  const fault = readFrom(root, file, (fd) => {
+    let position = 0;
+    for (const buffer of memory) {
+      // In steps that are summed while they are still in the processor's cache.
+      for (let at = 0; at < buffer.byteLength && position < size; at += BLOCK_SIZE) {
+        const step = new Uint8Array(buffer, at, Math.min(BLOCK_SIZE, size - position));
+        if (!readFully(fd, step, step.length, position)) return false;
+        if (needsCrc) sum = crc32(step, sum);
+        position += step.length;
+      }
+    }
+    return true;
+  });
+  return { memory, result: fault ?? sum };
+}
+
 let sumBuffer: Buffer | undefined;
 
 /** Extends `sum` by a range of a file. */
@@ -89,4 +121,5 @@ function readFully(fd: number, into: Uint8Array, length: number, position: numbe
 }
 
 export const readBatchOnThread = onThreads(import.meta.url, readBatch);
+export const readWholeOnThread = onThreads(import.meta.url, readWhole);
 export const sumRangeOnThread = onThreads(import.meta.url, sumRange);
