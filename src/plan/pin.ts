@@ -43,14 +43,14 @@ async function pin(entry: PlanEntry, location: RemoteLocation, draft: Draft): Pr
   entry.version = facts.version;
   if (!manifest.reproducible) entry.mtime ??= facts.mtime;
   const canTellChange = (entry.version ?? entry.crc32) !== undefined;
-  if (!canTellChange || entry.size === undefined) await readOnce(entry, location, scope);
+  if (!canTellChange || facts.size === undefined) await readOnce(entry, location, scope);
 }
 
-/** Where an origin gives no validator, only a CRC can tell later that the file has changed. */
+/** Finds the size that an origin does not tell, and a CRC to stand in for a missing validator. */
 async function readOnce(entry: PlanEntry, location: RemoteLocation, scope: Scope): Promise<void> {
   const { size, version } = entry;
   checkArchiveSize(size ?? 0, scope.limits);
-  const source = await scope.sources.open(location, { size, version, signal: scope.signal });
+  const source = await scope.sources.open(location, { version, signal: scope.signal });
   const tally = new Tally(entry.name, entry);
   for await (const _ of tally.watch(source.chunks)) checkArchiveSize(tally.size, scope.limits);
   Object.assign(entry, { size: tally.size, crc32: tally.crc32, wasRead: true });
