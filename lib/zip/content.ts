@@ -53,7 +53,9 @@ export class Tally implements Sums {
       this.size += chunk.length;
       if (this.size > (this.stated.size ?? Infinity)) throw this.#sizeFault('more');
       this.crc32 = crc32(chunk, this.crc32);
-      yield chunk;
+      // Whoever has the last byte may take the whole for right, so a wrong one does not get it.
+      const isWrongEnd = this.size === this.stated.size && !this.#allows(this.crc32);
+      if (!isWrongEnd) yield chunk;
     }
     this.verify(this);
   }
@@ -61,10 +63,14 @@ export class Tally implements Sums {
   verify({ size, crc32 }: Sums): void {
     const stated = this.stated;
     if (size !== (stated.size ?? size)) throw this.#sizeFault(size);
-    if (stated.crc32 === undefined || stated.crc32 === crc32) return;
-    const [expected, found] = [stated.crc32, crc32].map(formatCrc32);
+    if (this.#allows(crc32)) return;
+    const [expected, found] = [stated.crc32 ?? 0, crc32].map(formatCrc32);
     const message = `${quote(this.#name)} was stated to have the CRC-32 ${expected}, but has ${found}`;
     throw new ArchiveError('crc_mismatch', message);
+  }
+
+  #allows(crc32: number): boolean {
+    return crc32 === (this.stated.crc32 ?? crc32);
   }
 
   #sizeFault(found: number | 'more'): ArchiveError {

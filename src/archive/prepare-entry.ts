@@ -6,6 +6,7 @@ import { checkArchiveSize } from '../plan/limits.js';
 import type { PlanEntry } from '../plan/plan.js';
 import type { ByteRange, OpenSource } from '../sources/source.js';
 import { entryAt, knownCrc, type Need, type Pass, type Prepared, type Ready } from './pass.js';
+import { proven } from './proof.js';
 import type { Turn } from './read-ahead.js';
 import { compressionOf, contentOf, type Shape, shapeOf } from './shape.js';
 import { deflatedSpan, framedSpan, type Span, storedSpan, withGaps } from './spans.js';
@@ -44,6 +45,11 @@ class EntryReader {
     return content ? { index: this.#index, content } : this.#whole(shape);
   }
 
+  /** Whether a part of the source can be trusted without the rest. */
+  get #isVersioned(): boolean {
+    return this.#entry.version !== undefined || this.#entry.location?.kind === 'inline';
+  }
+
   /** Undefined where a part would cost as much as the whole, or could not be trusted. */
   async #part({ data, crc: needsCrc }: Need, shape: Shape): Promise<EncodedContent | undefined> {
     const entry = this.#entry;
@@ -52,7 +58,7 @@ class EntryReader {
     if (!data) return contentOf(entry, shape, crc ?? (await this.#findCrc()));
 
     if (data.end - data.start === shape.length) return undefined;
-    if (entry.version === undefined && kind !== 'inline') return undefined;
+    if (!this.#isVersioned) return undefined;
     if (crc === undefined && (kind !== 'file' || shape.kind !== 'stored')) return undefined;
     crc ??= await this.#findCrc();
     const span = this.#spanOf(shape, data);
@@ -85,7 +91,11 @@ class EntryReader {
 
     const recalled = crcs?.recall(this.#index);
     const checksum = recalled === undefined ? source.checksum : async () => recalled;
-    const plain: Content = { name, size, crc32, checksum, chunks: this.#watch(source.chunks) };
+    let chunks = this.#watch(source.chunks);
+    if (crcs && !this.#isVersioned && size && crc32 !== undefined) {
+      chunks = proven(this.#pass, name, { size, crc32 }, chunks);
+    }
+    const plain: Content = { name, size, crc32, checksum, chunks };
     const content = await this.#encode(plain, shape);
 
     // A local file that is only passed on is as quick to read when its turn has come.

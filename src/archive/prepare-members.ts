@@ -5,6 +5,7 @@ import type { MergedArchive, PlanEntry } from '../plan/plan.js';
 import { checkedBy, decodeMember, seekMember } from '../sources/members.js';
 import type { ByteRange, MemberLocation } from '../sources/source.js';
 import { entryAt, type Group, type Pass, type Prepared } from './pass.js';
+import { proven } from './proof.js';
 import type { Turn } from './read-ahead.js';
 import { contentOf, type Shape, shapeOf } from './shape.js';
 import { storedSpan, withGaps } from './spans.js';
@@ -64,7 +65,12 @@ async function* readRun(
       const { entry, location, shape } = member;
       // The reader has lost its place after a fault, so no later member can be skipped to.
       await seekMember(reader, origin, entry.name, location);
-      const body = bodyOf(member, reader.take(location.compressedSize));
+      const { compressedSize: size, rawCrc32: crc32 } = location;
+      const raw = reader.take(size);
+      const body = bodyOf(
+        member,
+        crc32 === undefined ? raw : proven(pass, entry.name, { size, crc32 }, raw),
+      );
       yield { index, content: contentOf(entry, shape, entry.crc32 ?? 0, body) };
     }
     // To its end, so that the source gives back its buffers and keeps its connection.

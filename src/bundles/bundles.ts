@@ -1,13 +1,13 @@
 import { createHash } from 'node:crypto';
 import { codecId } from '../../lib/codec/fingerprint.js';
-import { quote } from '../../lib/errors.js';
 import type { Bundle, CreatedBundle } from '../archive/archive.js';
 import { PlannedArchive } from '../archive/planned-archive.js';
 import type { Manifest } from '../manifest/schema.js';
-import type { Plan, PlanEntry } from '../plan/plan.js';
+import type { Plan } from '../plan/plan.js';
 import { makePlan } from '../plan/planner.js';
 import { Problem } from '../problem.js';
 import { inScope, type Resources } from '../scope.js';
+import { judge } from './judge.js';
 import { Link } from './link.js';
 import { measure } from './measure.js';
 import { Notes } from './notes.js';
@@ -75,7 +75,7 @@ export class Bundles {
           .write(sink, {
             ...options,
             crcs: notes,
-            onFault: (entry, fault) => judge(notes, entry, fault),
+            onFault: (entry, fault) => judge(plan, notes, entry, fault),
           })
           .finally(() => notes.save()),
     };
@@ -97,21 +97,6 @@ export class Bundles {
 function forgetLengths(plan: Plan): void {
   plan.gzip = undefined;
   for (const entry of plan.entries) entry.blocks = undefined;
-}
-
-/**
- * A wrong CRC shows only after its bytes were sent, and a client that resumed behind them would end
- * up with a bad archive and a success. So it is the end of the link.
- */
-function judge(notes: Notes, entry: PlanEntry, fault: unknown): unknown {
-  if (!(fault instanceof Problem)) return fault;
-  const isMismatch = fault.code === 'crc_mismatch' || fault.code === 'size_mismatch';
-  const hasNoVersion = entry.version === undefined && entry.location?.kind !== 'file';
-  const wasStated = entry.crc32 !== undefined && !entry.wasRead;
-  const detail = `${quote(entry.name)} has changed since the link was made`;
-  const problem = isMismatch && !wasStated ? new Problem('source_changed', detail) : fault;
-  if (isMismatch || (hasNoVersion && fault.code === 'source_changed')) notes.condemn(problem);
-  return problem;
 }
 
 function notFound(): Problem {

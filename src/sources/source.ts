@@ -39,6 +39,8 @@ export interface MemberLocation {
   method: number;
   rawName: string;
   compressedSize: number;
+  /** Of its data as that stands in the zip. A bundle has it where the zip has no version. */
+  rawCrc32?: number;
 }
 
 export type FetchedLocation = FileLocation | RemoteLocation;
