@@ -19,6 +19,7 @@ import {
   type Sums,
   storedContent,
   Tally,
+  type TallyOptions,
 } from './content.js';
 import { framedLength, frameSized, frameUnsized } from './framing.js';
 import { METHOD } from './records.js';
@@ -33,7 +34,7 @@ export interface Buffering {
 }
 
 /** An entry's plain bytes. Its `size` and `crc32`, where stated, are verified. */
-export interface Content extends Partial<Sums> {
+export interface Content extends TallyOptions {
   name: string;
   /** An empty chunk asks for a flush. */
   chunks: AsyncIterable<Uint8Array>;

@@ -1,4 +1,4 @@
-import { type EncodedContent, Tally } from '../../lib/zip/content.js';
+import { type EncodedContent, type Sums, Tally } from '../../lib/zip/content.js';
 import type { Plan, PlanEntry } from '../plan/plan.js';
 import type { Scope } from '../scope.js';
 import type { ByteRange } from '../sources/source.js';
@@ -25,6 +25,10 @@ export interface CrcMemory {
   recall(index: number): number | undefined;
   /** Throws if another CRC was found before. */
   learn(index: number, crc32: number): void;
+  /** The sums of the longest known start of an entry that does not pass `offset`. */
+  checkpoint(index: number, offset: number): Sums;
+  /** Offers the sums of a start of an entry of `size` bytes, to be kept as a checkpoint. */
+  reach(index: number, start: Sums, size: number): void;
 }
 
 /** An entry that is ready to be written, or whose source failed before any of it was. */

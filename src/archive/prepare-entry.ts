@@ -1,6 +1,11 @@
 import { Lookahead } from '../../lib/io/lookahead.js';
 import { type EncodedContent, storedContent, Tally } from '../../lib/zip/content.js';
-import { type Content, type EncodeOptions, encodeContent } from '../../lib/zip/encode.js';
+import {
+  type Content,
+  type EncodeOptions,
+  encodeContent,
+  framedContent,
+} from '../../lib/zip/encode.js';
 import { METHOD } from '../../lib/zip/records.js';
 import { checkArchiveSize } from '../plan/limits.js';
 import type { PlanEntry } from '../plan/plan.js';
@@ -10,6 +15,7 @@ import { proven } from './proof.js';
 import type { Turn } from './read-ahead.js';
 import { compressionOf, contentOf, type Shape, shapeOf } from './shape.js';
 import { deflatedSpan, framedSpan, type Span, storedSpan, withGaps } from './spans.js';
+import { checkpointKeeper, hasUnprovenCrc, openTail, type Tail } from './tail.js';
 
 /** Enough deflated output to keep the threads busy from one local file to the next. */
 const LOCAL_HEAD_START = 1024 * 1024;
@@ -59,11 +65,26 @@ class EntryReader {
 
     if (data.end - data.start === shape.length) return undefined;
     if (!this.#isVersioned) return undefined;
-    if (crc === undefined && (kind !== 'file' || shape.kind !== 'stored')) return undefined;
-    crc ??= await this.#findCrc();
     const span = this.#spanOf(shape, data);
+    const isToEnd = data.end === shape.length;
+    // No client gets all of an entry unless the one request that takes its end has verified it.
+    if (isToEnd && hasUnprovenCrc(entry)) return this.#summed(shape, span);
+    if (crc === undefined && shape.kind === 'framed') return this.#summed(shape, span);
+    if (crc === undefined && kind !== 'file') return undefined;
+    crc ??= await this.#findCrc();
     const plain = span.plain.start < span.plain.end ? (await this.#open(span.plain)).chunks : [];
     return contentOf(entry, shape, crc, withGaps(span, plain, shape.length));
+  }
+
+  /** A part that reaches the entry's end, and finds or verifies the CRC on its way. */
+  async #summed(shape: Shape, span: Span): Promise<EncodedContent> {
+    const { size, crc32 } = this.#entry;
+    const { chunks, tally } = await this.#openTail(span.plain.start);
+    const body = withGaps(span, chunks, shape.length);
+    if (crc32 !== undefined) return contentOf(this.#entry, shape, crc32, body);
+    const content = framedContent(size, () => tally, body);
+    this.#learnFrom(content);
+    return content;
   }
 
   #spanOf({ kind }: Shape, range: ByteRange): Span {
@@ -73,12 +94,21 @@ class EntryReader {
   }
 
   async #findCrc(): Promise<number> {
-    const { checksum, chunks } = await this.#open();
-    const tally = new Tally(this.#entry.name, this.#entry);
-    if (checksum) tally.crc32 = await checksum();
-    else for await (const _ of tally.watch(chunks));
-    this.#pass.crcs?.learn(this.#index, tally.crc32);
-    return tally.crc32;
+    const { crcs } = this.#pass;
+    const { size = 0, location } = this.#entry;
+    const isQuick = location?.kind === 'file' && !crcs?.checkpoint(this.#index, size).size;
+    let crc = isQuick ? await (await this.#open()).checksum?.() : undefined;
+    if (crc === undefined) {
+      const { chunks, tally } = await this.#openTail(size);
+      for await (const _ of chunks);
+      crc = tally.crc32;
+    }
+    crcs?.learn(this.#index, crc);
+    return crc;
+  }
+
+  #openTail(start: number): Promise<Tail> {
+    return openTail(this.#pass, this.#index, start, (range) => this.#open(range));
   }
 
   async #whole(shape: Shape | undefined): Promise<Ready> {
@@ -95,7 +125,8 @@ class EntryReader {
     if (crcs && !this.#isVersioned && size && crc32 !== undefined) {
       chunks = proven(this.#pass, name, { size, crc32 }, chunks);
     }
-    const plain: Content = { name, size, crc32, checksum, chunks };
+    const onSum = shape && checkpointKeeper(this.#pass, this.#index);
+    const plain: Content = { name, size, crc32, checksum, chunks, onSum };
     const content = await this.#encode(plain, shape);
 
     // A local file that is only passed on is as quick to read when its turn has come.

@@ -5,6 +5,7 @@ import { writeGzip } from '../archive/gzip.js';
 import { entryAt, type Pass } from '../archive/pass.js';
 import { readAhead } from '../archive/read-ahead.js';
 import { compressionOf, sum } from '../archive/shape.js';
+import { hasUnprovenCrc } from '../archive/tail.js';
 import { tasksOf } from '../archive/tasks.js';
 import { writeEntries } from '../archive/write-entries.js';
 import { asProblem, blame } from '../faults.js';
@@ -26,6 +27,7 @@ async function measureGzip(plan: Plan, scope: Scope): Promise<void> {
   const pass = { ...scope, plan };
   const nowhere = ByteOutput.nowhere();
   plan.gzip = await writeGzip(pass, nowhere, async (to) => void (await writeEntries(pass, to, {})));
+  for (const entry of plan.entries) if (hasUnprovenCrc(entry)) entry.wasRead = true;
 }
 
 async function measureZip(plan: Plan, scope: Scope): Promise<void> {
