@@ -20,6 +20,8 @@ export class Bundles {
   readonly #store: BundleStore;
   readonly #resources: Resources;
   readonly #onWarning: WarningListener;
+  /** The notes of the downloads that are running, each with its link's key. */
+  readonly #running = new Map<Notes, string>();
 
   constructor(store: BundleStore, resources: Resources, onWarning: WarningListener) {
     this.#store = store;
@@ -48,6 +50,8 @@ export class Bundles {
 
   async open(id: string, signal: AbortSignal): Promise<Bundle> {
     const link = Link.parse(id);
+    // A resume can arrive before the broken download has ended and saved what it knows.
+    await Promise.all([...this.#running].map(([notes, key]) => key === link?.key && notes.save()));
     const stored = link && (await this.#store.get(link.key));
     if (!link || !stored) throw notFound();
     const bytes = link.open(stored.record);
@@ -70,14 +74,16 @@ export class Bundles {
       ...{ filename, format, entries, size },
       etag: `${isEncrypted ? 'W/' : ''}"${tag.digest('base64url').slice(0, 32)}"`,
       acceptsRanges: size !== undefined && !isEncrypted,
-      write: (sink, options) =>
-        archive
-          .write(sink, {
-            ...options,
-            crcs: notes,
-            onFault: (entry, fault) => judge(plan, notes, entry, fault),
-          })
-          .finally(() => notes.save()),
+      write: async (sink, options) => {
+        this.#running.set(notes, link.key);
+        try {
+          const onFault = judge.bind(undefined, plan, notes);
+          return await archive.write(sink, { ...options, crcs: notes, onFault });
+        } finally {
+          await notes.save();
+          this.#running.delete(notes);
+        }
+      },
     };
   }
 
