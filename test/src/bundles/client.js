@@ -1,0 +1,42 @@
+// What a browser or a download manager does with a link.
+import { get } from 'node:http';
+
+/**
+ * Gives `{ status, headers, bytes, isWhole, problem }`, with all that arrived also where the
+ * connection broke. `start` and `end` (not included) ask for a range.
+ */
+export function download(url, { start, end } = {}) {
+  const range = start !== undefined && { range: `bytes=${start}-${end ? end - 1 : ''}` };
+  return new Promise((resolve) => {
+    const request = get(url, { headers: { ...range }, agent: false }, (response) => {
+      const { statusCode: status, headers } = response;
+      const chunks = [];
+      response.on('data', (chunk) => chunks.push(chunk));
+      response.on('error', () => {});
+      response.on('close', () => {
+        const body = Buffer.concat(chunks);
+        const problem = status >= 400 ? JSON.parse(body) : undefined;
+        const bytes = problem ? Buffer.alloc(0) : body;
+        const isWhole = !problem && response.complete;
+        resolve({ status, headers, bytes, isWhole, problem });
+      });
+    });
+    request.on('error', () => request.res || resolve({ bytes: Buffer.alloc(0), isWhole: false }));
+  });
+}
+
+/** The bytes of a download that must succeed. */
+export async function bytesAt(url, range) {
+  const { status, bytes, isWhole, problem } = await download(url, range);
+  if (isWhole && status === (range ? 206 : 200)) return bytes;
+  const cause = problem?.detail ?? `status ${status}, ${bytes.length} bytes`;
+  throw new Error(`the download of ${JSON.stringify(range ?? 'the whole')} failed: ${cause}`);
+}
+
+/** Resumes behind `saved` as `curl -C - --retry` does, and gives the last attempt. */
+export async function keepResuming(url, saved = Buffer.alloc(0), attempts = 4) {
+  const result = await download(url, { start: saved.length });
+  const bytes = Buffer.concat([saved, result.bytes]);
+  const isOver = result.isWhole || result.problem || attempts === 1;
+  return isOver ? { ...result, bytes } : keepResuming(url, bytes, attempts - 1);
+}
