@@ -60,11 +60,16 @@ async function* readRun(
   origin: number,
 ): AsyncGenerator<Prepared> {
   try {
-    for (const index of indexes) {
+    for (const [place, index] of indexes.entries()) {
       const member = memberAt(pass, index);
       const { entry, location, shape } = member;
-      // The reader has lost its place after a fault, so no later member can be skipped to.
-      await seekMember(reader, origin, entry.name, location);
+      try {
+        await seekMember(reader, origin, entry.name, location);
+      } catch (fault) {
+        // The reader has lost its place, so no later member can be skipped to.
+        yield* indexes.slice(place).map((index) => ({ index, fault }));
+        return;
+      }
       const { compressedSize: size, rawCrc32: crc32 } = location;
       const raw = reader.take(size);
       const body = bodyOf(
