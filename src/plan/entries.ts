@@ -56,10 +56,8 @@ export function addFile(
   }
 
   const entry = toEntry(draft, given, name, location, own);
-  if (given.size !== undefined) {
-    checkStatedSize(name, given, own.size);
-    entry.size = given.size;
-  }
+  checkStatedSize(name, given, own.size);
+  if (given.size !== undefined) entry.size = given.size;
   if (given.crc32 !== undefined) entry.crc32 = given.crc32;
   if (given.comment) entry.comment = given.comment;
   draft.add(origin, entry);
@@ -87,8 +85,11 @@ export function prefixOf(name: string): string {
   return name === '' || name.endsWith('/') ? name : `${name}/`;
 }
 
+/** An empty file is held to its CRC as well, since no range of a bundle would read it. */
 export function checkStatedSize(name: string, given: ManifestEntry, size?: number): void {
-  if (size !== undefined) new Tally(name, { size: given.size }).verify({ size, crc32: 0 });
+  if (size === undefined) return;
+  const stated = { size: given.size, crc32: size === 0 ? given.crc32 : undefined };
+  new Tally(name, stated).verify({ size, crc32: 0 });
 }
 
 /** Refuses the fields that only a single file has, and tells whether there were none. */

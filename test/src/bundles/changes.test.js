@@ -118,6 +118,14 @@ t.test('a member that no longer inflates is a changed source', async (t) => {
   for (const options of [FORMS[0], FORMS[2]]) await checkChange(t, streaming, put, options);
 });
 
+t.test('a fault in a merged zip names its member, not an entry before the range', async (t) => {
+  const put = (localName) => merged(http(NO_VALIDATOR), { localName })('renamed.zip', OLD);
+  const { url } = await server.bundle([{ name: 'before.jpg', text: 'x' }, put('member')]);
+  put('MEMBER');
+  const { problem } = await download(url, { start: 1000 });
+  t.match(problem, { code: 'source_changed', detail: /^"member" has changed/ });
+});
+
 t.test('a source that changes and changes back leaves nothing of its other self', async (t) => {
   for (const put of [http(NO_VALIDATOR), merged(http(NO_VALIDATOR))]) {
     for (const options of [FORMS[0], FORMS[2]]) {
@@ -224,6 +232,12 @@ t.test('a wrong stated CRC', async (t) => {
     const { url } = await linkTo(streaming, local, FORMS[0], stated);
     const { bytes } = await download(url);
     t.ok(bytes.length < SIZE);
+  });
+
+  t.test('is refused at creation for an empty file', async (t) => {
+    for (const put of puts) {
+      await t.rejects(server.bundle([{ ...put('empty', ''), crc32: 1 }]), /422.*crc_mismatch/);
+    }
   });
 
   t.test('is refused at creation where the bundle is measured', async (t) => {
