@@ -1,4 +1,4 @@
-import { existsSync, lstatSync, readdirSync, readFileSync } from 'node:fs';
+import { chmodSync, existsSync, lstatSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
 import { startDaemon } from '#support/daemon.js';
@@ -17,7 +17,7 @@ const NEEDS = {
 
 function commandOf(pid) {
   const path = `/proc/${pid}/cmdline`;
-  return existsSync(path) && readFileSync(path, 'utf8').replaceAll('\0', ' ').trim();
+  return existsSync(path) ? readFileSync(path, 'utf8').replaceAll('\0', ' ').trim() : '';
 }
 
 t.test('the image builds and serves', NEEDS, async (t) => {
@@ -36,6 +36,8 @@ t.test('the image builds and serves', NEEDS, async (t) => {
   const port = await freePort();
   // Under chroot the network is the machine's own, so the server is kept to loopback.
   const settings = ['HOST=127.0.0.1', `PORT=${port}`, 'ROOT=/files', 'API_KEYS=key'];
+  // So little that the spool is needed.
+  settings.push('MEMORY_LIMIT=1MiB');
   const inside = [
     ...[...globals, 'run', '--isolation=chroot', `--volume=${makeRoot(t)}:/files:ro`],
     ...settings.map((setting) => `--env=ZIPSPOUT_${setting}`),
@@ -53,7 +55,14 @@ t.test('the image builds and serves', NEEDS, async (t) => {
   }
   t.not(await checkHealth(), 0, 'the health check fails without a server');
 
-  const started = Date.now();
+  // buildah has no read-only mode, but this leaves the server nowhere to write but its volumes.
+  chmodSync(join(files, 'tmp'), 0o755);
+  const writable = readdirSync(files, { recursive: true }).filter((name) => {
+    const stats = lstatSync(join(files, name));
+    return !stats.isSymbolicLink() && (stats.uid === 1000 || stats.mode & 0o002);
+  });
+  t.strictSame(writable.map((name) => `/${name}`).sort(), Object.keys(config.Volumes));
+
   const startup = [...config.Entrypoint, ...config.Cmd];
   const server = await startDaemon(
     'buildah',
@@ -63,18 +72,11 @@ t.test('the image builds and serves', NEEDS, async (t) => {
   const { pid } = JSON.parse(/^\{.*/m.exec(server.output())[0]);
   // The signal goes to the server itself, as a container engine would send it.
   const stop = () => {
-    if (commandOf(pid) === startup.join(' ')) process.kill(pid, 'SIGTERM');
+    if (commandOf(pid).endsWith(startup.join(' '))) process.kill(pid, 'SIGTERM');
     return server.exited;
   };
   t.teardown(stop);
   await checkServes(t, clientOf(`http://127.0.0.1:${port}`, [], 'key'));
   t.equal(await checkHealth(), 0);
   t.equal(await stop(), 0);
-
-  const written = readdirSync(files, { recursive: true }).filter((name) => {
-    const stats = lstatSync(join(files, name));
-    return stats.uid === 1000 && stats.ctimeMs > started;
-  });
-  const places = new Set(written.map((name) => `/${name.split('/')[0]}`));
-  t.strictSame([...places].sort(), Object.keys(config.Volumes), 'it writes only to its volumes');
 });
