@@ -1,5 +1,6 @@
+import { createRequire } from 'node:module';
 import { constants, deflateRawSync } from 'node:zlib';
-import { Deflate, Z_FINISH, Z_SYNC_FLUSH } from 'pako';
+import type * as Pako from 'pako';
 import { onThreads } from '../threads/jobs.js';
 
 /** Node's zlib is faster; pako gives the same bytes on every machine. */
@@ -9,6 +10,9 @@ export interface DeflateSettings {
   codec: Codec;
   level: number;
 }
+
+/** Loaded on first use, which most threads never come to. */
+let pako: typeof Pako | undefined;
 
 /** How far back deflate can refer. */
 export const WINDOW_SIZE = 32 * 1024;
@@ -35,6 +39,8 @@ export function deflateBlock(
     return deflateRawSync(input, { level, dictionary, finishFlush, chunkSize });
   }
 
+  pako ??= createRequire(import.meta.url)('pako') as typeof Pako;
+  const { Deflate, Z_FINISH, Z_SYNC_FLUSH } = pako;
   const deflater = new Deflate({ raw: true, level, chunkSize, ...(dictionary && { dictionary }) });
   const parts: Uint8Array[] = [];
   deflater.onData = (part: Uint8Array): void => void parts.push(part);

@@ -7,6 +7,9 @@ export const THREADS: number = Math.min(usableCores(), 32);
 /** A second job waits inside each thread, which then never idles until the main thread answers. */
 const JOBS_PER_THREAD = 2;
 
+/** A thread takes about 10 MiB, so on a large machine the others start only when there is work. */
+const EARLY_THREADS = 4;
+
 export type Job<Input, Output> = (input: Input, signal?: AbortSignal) => Promise<Output>;
 
 interface Ticket {
@@ -23,6 +26,8 @@ interface Thread {
 
 const threads = new Set<Thread>();
 const waiting = new Set<Ticket>();
+/** The modules that have jobs. */
+const modules = new Set<string>();
 
 /**
  * Makes a synchronous function run on the process's worker threads. The module at `moduleUrl` must
@@ -32,12 +37,18 @@ export function onThreads<Input, Output>(
   moduleUrl: string,
   run: (input: Input) => Output,
 ): Job<Input, Output> {
+  modules.add(moduleUrl);
   return (input, signal) =>
     new Promise((resolve, reject) => {
       const request = { module: moduleUrl, name: run.name, input };
       waiting.add({ request, signal, resolve, reject });
       dispatch();
     });
+}
+
+/** Starts the threads and loads their code, which would otherwise delay the first jobs. */
+export function startThreads(): void {
+  while (threads.size < Math.min(THREADS, EARLY_THREADS)) startThread().worker.unref();
 }
 
 function dispatch(): void {
@@ -66,6 +77,7 @@ function startThread(): Thread {
   const worker = new Worker(new URL('./worker.js', import.meta.url), {
     // The flags of the host program, such as loaders or --input-type, are not meant for us.
     execArgv: [],
+    workerData: [...modules],
     // Frequent small collections free zlib's output buffers before they add up.
     resourceLimits: { maxYoungGenerationSizeMb: 4 },
   });

@@ -1,21 +1,27 @@
-import { parentPort } from 'node:worker_threads';
+import { parentPort, workerData } from 'node:worker_threads';
 import { errorCode } from '../errors.js';
 import { type JobReply, type JobRequest, transferList } from './messages.js';
 
 type Module = Record<string, (input: unknown) => unknown>;
 
 const modules = new Map<string, Module>();
-let previous = Promise.resolve();
+// A module that fails to load here fails again, and is reported, when a job asks for it.
+let previous: Promise<unknown> = Promise.allSettled((workerData as string[]).map(load));
 
 // Replies leave in the order of their requests, which is how the pool tells them apart.
 parentPort?.on('message', (request: JobRequest) => {
   previous = previous.then(() => answer(request));
 });
 
+async function load(url: string): Promise<Module> {
+  const module: Module = await import(url);
+  modules.set(url, module);
+  return module;
+}
+
 async function answer({ module, name, input }: JobRequest): Promise<void> {
   try {
-    if (!modules.has(module)) modules.set(module, await import(module));
-    const job = modules.get(module)?.[name];
+    const job = (modules.get(module) ?? (await load(module)))[name];
     if (!job) throw new Error(`${module} does not export ${name}`);
     const output = job(input);
     parentPort?.postMessage({ output } satisfies JobReply, transferList(output));
