@@ -58,10 +58,20 @@ function dispatch(): void {
     } else {
       const thread = leastBusy();
       if (!thread) return;
-      if (thread.tickets.push(ticket) === 1) thread.worker.ref();
-      thread.worker.postMessage(ticket.request, transferList(ticket.request.input));
+      send(ticket, thread);
     }
     waiting.delete(ticket);
+  }
+}
+
+function send(ticket: Ticket, { worker, tickets }: Thread): void {
+  try {
+    worker.postMessage(ticket.request, transferList(ticket.request.input));
+    if (tickets.push(ticket) === 1) worker.ref();
+  } catch (error) {
+    // An input that cannot be copied must not stay in the queue, where it would block all others.
+    ticket.reject(error);
+    if (tickets.length === 0) worker.unref();
   }
 }
 
