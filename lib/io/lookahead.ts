@@ -1,6 +1,13 @@
 import { BLOCK_SIZE } from './pool.js';
 import type { Parcel, Scratch } from './scratch.js';
 
+interface Block {
+  parcel: Parcel;
+  /** How much of it is filled. */
+  length: number;
+  isFull: boolean;
+}
+
 /**
  * Reads a source ahead of its consumer, into memory while there is room and then into the spool.
  * Iterating gives what was held and then the rest of the source.
@@ -14,9 +21,8 @@ export class Lookahead implements AsyncIterable<Uint8Array> {
   wantsFlush = false;
   readonly #source: AsyncIterator<Uint8Array>;
   readonly #scratch: Scratch;
-  readonly #blocks: Parcel[] = [];
-  #tail: Buffer | undefined;
-  #tailLength = 0;
+  /** Even the last is parked between chunks, so that a stalled archive can give up all of them. */
+  readonly #blocks: Block[] = [];
   readonly #size: number;
 
   /** `size`, where it is known, keeps the buffers of a short source small. */
@@ -49,23 +55,18 @@ export class Lookahead implements AsyncIterable<Uint8Array> {
   /** Shows `look` the first block, or all that is held if that is less. */
   async peek<Result>(look: (block: Buffer) => Result): Promise<Result> {
     const [first] = this.#blocks;
-    if (!first) return look(this.#tail?.subarray(0, this.#tailLength) ?? Buffer.alloc(0));
-    const block = await this.#scratch.open(first);
-    this.#blocks[0] = this.#scratch.park(block);
-    return look(block);
-  }
-
-  /** Lets the last, partly filled buffer go to the spool like the others. */
-  rest(): void {
-    if (this.#tail) this.#blocks.push(this.#scratch.park(this.#tail.subarray(0, this.#tailLength)));
-    this.#tail = undefined;
-    this.#tailLength = 0;
+    if (!first) return look(Buffer.alloc(0));
+    const buffer = await this.#scratch.open(first.parcel);
+    first.parcel = this.#scratch.park(buffer);
+    return look(buffer.subarray(0, first.length));
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Uint8Array> {
     try {
-      this.rest();
-      yield* this.#scratch.drain(this.#blocks);
+      let index = 0;
+      for await (const buffer of this.#scratch.drain(this.#blocks.map(({ parcel }) => parcel))) {
+        yield buffer.subarray(0, this.#blocks[index++]?.length);
+      }
       this.#blocks.length = 0;
       if (this.wantsFlush) yield Buffer.alloc(0);
       while (!this.ended) {
@@ -79,28 +80,31 @@ export class Lookahead implements AsyncIterable<Uint8Array> {
   }
 
   async close(): Promise<void> {
-    this.rest();
-    for (const parcel of this.#blocks.splice(0)) await this.#scratch.discard(parcel);
+    for (const { parcel } of this.#blocks.splice(0)) await this.#scratch.discard(parcel);
     if (!this.ended) await this.#source.return?.();
   }
 
   async #hold(chunk: Uint8Array): Promise<void> {
+    const scratch = this.#scratch;
     this.wantsFlush = chunk.length === 0;
     for (let offset = 0; offset < chunk.length; ) {
+      const tail = this.#blocks.at(-1)?.isFull ? undefined : this.#blocks.pop();
       const expected = this.#size > this.length ? this.#size - this.length : BLOCK_SIZE;
-      this.#tail ??= this.#scratch.take(Math.min(expected, BLOCK_SIZE));
-      const count = Math.min(chunk.length - offset, this.#tail.length - this.#tailLength);
-      this.#tail.set(chunk.subarray(offset, offset + count), this.#tailLength);
-      this.#tailLength += count;
+      const buffer = tail
+        ? await scratch.open(tail.parcel)
+        : scratch.take(Math.min(expected, BLOCK_SIZE));
+      const filled = tail?.length ?? 0;
+      const count = Math.min(chunk.length - offset, buffer.length - filled);
+      buffer.set(chunk.subarray(offset, offset + count), filled);
       this.length += count;
       offset += count;
-      if (this.#tailLength < this.#tail.length) continue;
 
-      this.rest();
+      const parcel = scratch.park(buffer);
+      const isFull = filled + count === buffer.length;
+      this.#blocks.push({ parcel, length: filled + count, isFull });
       // One block is always allowed, so that a short entry never needs the spool.
-      const last = this.#blocks.at(-1);
-      if (last && this.#blocks.length > 1 && !this.#scratch.hasRoom(BLOCK_SIZE)) {
-        await this.#scratch.spill(last);
+      if (isFull && this.#blocks.length > 1 && !scratch.hasRoom(BLOCK_SIZE)) {
+        await scratch.shed(parcel);
       }
     }
   }

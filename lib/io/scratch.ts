@@ -129,6 +129,15 @@ export class Scratch {
     return move;
   }
 
+  /** As `spill`, but a spool that fails is no fault while memory is within its limits. */
+  async shed(parcel: Parcel): Promise<void> {
+    try {
+      await this.spill(parcel);
+    } catch (error) {
+      if (this.#held > SHARE || this.#memory.used > this.#memory.limit) throw error;
+    }
+  }
+
   /** Buffers that are still out may be in use by the system, so they are left to the collector. */
   close(): void {
     for (const parcel of this.#parked) void this.discard(parcel);

@@ -71,9 +71,7 @@ export class Turn {
   ): AsyncIterable<Uint8Array> {
     if (this.isCurrent) return chunks;
     const ahead = new Lookahead(chunks, this.#scratch, size);
-    const filled = ahead
-      .fill(() => this.isCurrent || ahead.length >= limit || !this.#hasRoom())
-      .then(() => ahead.rest());
+    const filled = ahead.fill(() => this.isCurrent || ahead.length >= limit || !this.#hasRoom());
     filled.catch(() => {});
     return (async function* (): AsyncGenerator<Uint8Array> {
       await filled;

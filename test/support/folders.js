@@ -22,6 +22,15 @@ export function tempFolder(t, tree = {}) {
   return folder;
 }
 
+/** Makes `folder` the system's temporary one until the test ends. */
+export function useAsTmpdir(t, folder) {
+  const before = tmpdir();
+  process.env.TMPDIR = folder;
+  t.teardown(() => {
+    process.env.TMPDIR = before;
+  });
+}
+
 /** The files under a folder, and its empty folders, in the form that `tempFolder` takes. */
 export function readTree(folder, prefix = '') {
   const items = readdirSync(join(folder, prefix), { withFileTypes: true });
