@@ -45,7 +45,7 @@ export interface HeaderFacts {
 const TYPE = { mask: 0o170000, file: 0o100000, folder: 0o040000, symlink: 0o120000 } as const;
 const DOS_FOLDER = 0x10;
 /** The Zip64 and AES fields that the writer may add. */
-const RESERVED_EXTRA = 28 + 11;
+export const RESERVED_EXTRA: number = 28 + 11;
 const NOTHING = new Uint8Array();
 
 export function createHeader(facts: HeaderFacts): EntryHeader {

@@ -1,7 +1,7 @@
 import { ByteReader } from '../../lib/io/byte-reader.js';
 import { BLOCK_SIZE } from '../../lib/io/pool.js';
 import { FLAG, LENGTH, MAX_16, METHOD } from '../../lib/zip/records.js';
-import type { MergedArchive, PlanEntry } from '../plan/plan.js';
+import type { MergedArchive, PlanEntry, PlanOptions } from '../plan/plan.js';
 import { checkedBy, decodeMember, seekMember } from '../sources/members.js';
 import type { ByteRange, MemberLocation } from '../sources/source.js';
 import { entryAt, type Group, type Pass, type Prepared } from './pass.js';
@@ -75,6 +75,7 @@ async function* readRun(
       const body = bodyOf(
         member,
         crc32 === undefined ? raw : proven(pass, entry.name, { size, crc32 }, raw),
+        pass.plan.options,
       );
       yield { index, content: contentOf(entry, shape, entry.crc32 ?? 0, body) };
     }
@@ -88,6 +89,7 @@ async function* readRun(
 function bodyOf(
   { entry, location, archive, shape }: Member,
   raw: AsyncIterable<Uint8Array>,
+  { password, encryption }: PlanOptions,
 ): AsyncIterable<Uint8Array> {
   const { name, size = 0, crc32 = 0, kept } = entry;
   const decode = (chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> =>
@@ -95,9 +97,10 @@ function bodyOf(
   if (shape.kind !== 'copied') return decode(raw);
   if ((kept?.flags ?? 0) & FLAG.encrypted) return raw;
   if (location.method === METHOD.stored) return decode(raw);
-  // Inflating costs what merging is meant to save, but without a version nothing else shows a change.
-  const isDoubtful = archive.version === undefined && location.method === METHOD.deflated;
-  return isDoubtful ? checkedBy(decode, raw) : raw;
+  // Inflating costs what merging is meant to save. But without a version nothing else shows a
+  // change, and AES drops the CRC, by which a reader would have found damage.
+  const isDoubtful = archive.version === undefined || (password && encryption !== 'zipcrypto');
+  return isDoubtful && location.method === METHOD.deflated ? checkedBy(decode, raw) : raw;
 }
 
 async function partOf(

@@ -65,7 +65,8 @@ export async function writeEntries(
       }
     }
   } catch (error) {
-    const entry = entries[next];
+    // Folders that wait to be written with the entry after them are not to blame.
+    const entry = entries.find(({ location }, index) => index >= next && location);
     throw entry ? onFault(entry, blame(entry.name, error)) : error;
   }
 

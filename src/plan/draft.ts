@@ -35,7 +35,7 @@ export class Draft {
   /** Every name passes here, wherever it comes from. */
   add(origin: number, entry: PlanEntry, isMerged = false): void {
     try {
-      entry.name = checkName(entry.name);
+      entry.name = checkName(entry);
     } catch (error) {
       this.fail(origin, entry.name, error);
       return;
@@ -75,9 +75,9 @@ export class Draft {
   }
 }
 
-function checkName(given: string): string {
+function checkName({ name: given, location }: PlanEntry): string {
   const name = normalizeName(given);
-  if (name === '' || (name.endsWith('/') && !given.endsWith('/')))
+  if (name === '' || (location && name.endsWith('/')))
     throw new Problem('invalid_name', `${quote(given)} leaves no name for the entry`);
   if (name.length * 3 <= MAX_16 || Buffer.byteLength(name) <= MAX_16) return name;
   throw new Problem('invalid_name', `the name ${quote(name)} is longer than 65,535 bytes`);

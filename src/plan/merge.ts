@@ -3,6 +3,7 @@ import { createFilter } from '../../lib/files/filter.js';
 import { toDosTime } from '../../lib/zip/dos-time.js';
 import { ZipExtraData } from '../../lib/zip/extra-data.js';
 import { EXTRA_TAG } from '../../lib/zip/extra-fields.js';
+import { RESERVED_EXTRA } from '../../lib/zip/header.js';
 import {
   type Directory,
   type DirectoryEntry,
@@ -10,7 +11,7 @@ import {
 } from '../../lib/zip/read/directory.js';
 import { gather, type RangeSource } from '../../lib/zip/read/range-source.js';
 import { openRawEntry } from '../../lib/zip/read/raw-entry.js';
-import { FLAG, MADE_BY, METHOD } from '../../lib/zip/records.js';
+import { FLAG, MADE_BY, MAX_16, METHOD } from '../../lib/zip/records.js';
 import type { ManifestEntry } from '../manifest/schema.js';
 import { Pace } from '../pace.js';
 import { Problem } from '../problem.js';
@@ -132,6 +133,11 @@ function keptFields(member: DirectoryEntry, given: ManifestEntry, isEmpty: boole
   const mtime =
     given.mtime === undefined ? extra.getUnixTimes()?.mtime : new Date(given.mtime * 1000);
   if (mtime && Math.abs(mtime.getTime()) < 2 ** 31 * 1000) extra.setUnixTimes({ mtime });
+  else if (mtime && mtime.getUTCFullYear() > 1600) extra.setNtfsTimes({ mtime });
+  const extraBytes = extra.toBuffer();
+  if (extraBytes.length + RESERVED_EXTRA > MAX_16) {
+    throw unsupported(`${quote(member.name)} has more extra data than can be copied`);
+  }
 
   // Under a descriptor, ZipCrypto's check byte is part of the DOS time.
   const isTied = !isEmpty && member.encryption === 'zipcrypto' && header.flags & FLAG.descriptor;
@@ -145,7 +151,7 @@ function keptFields(member: DirectoryEntry, given: ManifestEntry, isEmpty: boole
     internalAttributes: header.internalAttributes,
     externalAttributes:
       mode === undefined ? header.externalAttributes : (0o100000 | mode) * 0x10000,
-    extra: extra.toBuffer().toString('base64'),
+    extra: extraBytes.toString('base64'),
   };
 }
 
@@ -162,6 +168,7 @@ async function resolveLink(
     const linkTarget = (
       await gather(decodeMember(name, member.header, location, raw.chunks))
     ).toString();
+    if (linkTarget.includes('\0')) throw unsupported(`the link ${quote(name)} has no valid target`);
     Object.assign(entry, { linkTarget, location: undefined, size: undefined, crc32: undefined });
   } finally {
     await raw.close();
