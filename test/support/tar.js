@@ -2,6 +2,17 @@ import { TarInputStream } from '#lib/tar/input-stream.js';
 import { TarOutputStream } from '#lib/tar/output-stream.js';
 import { encodeUstar, paddingAfter, TYPE_FLAGS } from '#lib/tar/ustar.js';
 
+const PYTHON_EXTRACT = `
+import sys, tarfile
+tarfile.open(fileobj=sys.stdin.buffer, mode='r|*').extractall()`;
+
+/** Other people's programs, with the arguments that extract their input. */
+export const EXTRACTORS = [
+  ['tar', (gzip) => [gzip ? '-xzpf' : '-xpf', '-']],
+  ['bsdtar', () => ['-xpf', '-']],
+  ['python3', () => ['-W', 'ignore', '-c', PYTHON_EXTRACT]],
+];
+
 /** A sink that keeps a copy of all it is given. */
 export function memorySink() {
   const chunks = [];

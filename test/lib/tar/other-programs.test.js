@@ -13,24 +13,15 @@ import { TarArchive } from '#lib/tar/archive.js';
 import { TarOutputStream } from '#lib/tar/output-stream.js';
 import { tempFolder } from '#support/folders.js';
 import { needs, runOk } from '#support/programs.js';
-import { readTar } from '#support/tar.js';
+import { EXTRACTORS, readTar } from '#support/tar.js';
 import { describeTree, variedTree } from '#support/trees.js';
 
 const LONG_NAMES = { [`${'long'.repeat(50)}/${'näme'.repeat(40)}`]: 'long' };
 
-const PYTHON_EXTRACT = `
-import sys, tarfile
-tarfile.open(fileobj=sys.stdin.buffer, mode='r|*').extractall()`;
 const pythonCreate = (format) => `
 import sys, tarfile
 with tarfile.open(fileobj=sys.stdout.buffer, mode='w|', format=tarfile.${format}_FORMAT) as tar:
   tar.add('.')`;
-
-const EXTRACTORS = [
-  ['tar', (gzip) => [gzip ? '-xzpf' : '-xpf', '-']],
-  ['bsdtar', () => ['-xpf', '-']],
-  ['python3', () => ['-W', 'ignore', '-c', PYTHON_EXTRACT]],
-];
 
 for (const [program, args] of EXTRACTORS) {
   t.test(`${program} extracts ours to the same tree`, needs(program), async (t) => {
