@@ -66,6 +66,10 @@ async function* readRun(
       try {
         await seekMember(reader, origin, entry.name, location);
       } catch (fault) {
+        // A local zip proves that it is unchanged only at the end of the run. To skip the rest
+        // would leave the members before this one unproven.
+        const maySkip = pass.plan.missingListName !== undefined;
+        if (maySkip && place > 0 && member.archive.location.kind === 'file') throw fault;
         // The reader has lost its place, so no later member can be skipped to.
         yield* indexes.slice(place).map((index) => ({ index, fault }));
         return;

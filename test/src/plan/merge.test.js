@@ -213,3 +213,15 @@ t.test('a zip that is replaced after its directory was read fails', async (t) =>
   }
   await stage.idle();
 });
+
+t.test('skip does not hide that a local zip was overwritten while it was copied', async (t) => {
+  const data = Buffer.alloc(30e6, 'data');
+  const entry = kit([
+    { name: 'a', data, method: 8 },
+    'b',
+    { name: 'c', content: Buffer.alloc(3e6) },
+  ]);
+  const started = await stage.begin({ onMissing: 'skip', entries: [entry] });
+  writeFileSync(join(root, entry.path), Buffer.alloc(32e6), { flag: 'r+' });
+  assertAborted(t, await started.finish());
+});
