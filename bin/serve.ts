@@ -34,7 +34,7 @@ async function serve(settings: Settings): Promise<void> {
   const { buildApp } = await import('../routes/app.js');
   const app = buildApp(settings);
   stopOnSignals(app, settings);
-  (await import('../lib/threads/jobs.js')).startThreads();
+  await app.service.warmUp();
   const url = await app.listen();
   // Standard output is the log, and stays JSON.
   process.stderr.write(greeting(url, settings));

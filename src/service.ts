@@ -1,5 +1,6 @@
 import { quote } from '../lib/errors.js';
 import { Budget } from '../lib/io/budget.js';
+import { startThreads } from '../lib/threads/jobs.js';
 import type { Archive, Bundle, CreatedBundle } from './archive/archive.js';
 import { PlannedArchive } from './archive/planned-archive.js';
 import { Bundles } from './bundles/bundles.js';
@@ -39,6 +40,12 @@ export class Service {
     };
     this.#store = openStore({ dataDir, redisUrl, onWarning });
     this.#bundles = new Bundles(this.#store, this.#resources, onWarning);
+  }
+
+  /** Does now what would otherwise hold up the first requests. */
+  async warmUp(): Promise<void> {
+    startThreads();
+    await this.#resources.remote.warmUp();
   }
 
   async planArchive(manifest: Manifest, signal: AbortSignal): Promise<Archive> {

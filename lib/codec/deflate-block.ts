@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { constants, deflateRawSync } from 'node:zlib';
 import type * as Pako from 'pako';
+import { dispose } from '../io/dispose.js';
 import { onThreads } from '../threads/jobs.js';
 
 /** Node's zlib is faster; pako gives the same bytes on every machine. */
@@ -63,7 +64,9 @@ export function deflateInPlace(job: BlockJob): { memory: ArrayBuffer; length: nu
   const input = Buffer.from(memory, dictionaryLength, length);
   const output = deflateBlock(input, job, dictionary, isLast);
   new Uint8Array(memory).set(output);
-  return { memory, length: output.length };
+  const result = { memory, length: output.length };
+  dispose(output);
+  return result;
 }
 
 export const deflateOnThread = onThreads(import.meta.url, deflateInPlace);

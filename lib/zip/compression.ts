@@ -1,5 +1,6 @@
 import { crc32 } from '../codec/crc32.js';
 import { type Codec, type DeflateSettings, deflateBlock } from '../codec/deflate-block.js';
+import { dispose } from '../io/dispose.js';
 import { onThreads } from '../threads/jobs.js';
 import { METHOD } from './records.js';
 
@@ -58,9 +59,11 @@ export function encodeBlock(
   if (isSampled && !sampleShrinks({ sample: takeSample(plain), codec })) return stored;
 
   const deflated = deflateBlock(plain, settings);
-  if (compression === 'auto' && deflated.length >= size) return stored;
-  space.set(deflated);
-  return { method: METHOD.deflated, crc32: stored.crc32, compressedSize: deflated.length };
+  const compressedSize = deflated.length;
+  const isUsed = compression === 'deflate' || compressedSize < size;
+  if (isUsed) space.set(deflated);
+  dispose(deflated);
+  return isUsed ? { method: METHOD.deflated, crc32: stored.crc32, compressedSize } : stored;
 }
 
 export function encodeBlockIn(job: {

@@ -34,6 +34,11 @@ export class RemoteSources {
     this.#s3 = new S3Client(options.s3Buckets, options.s3);
   }
 
+  /** Loading the AWS SDK blocks the event loop, which is better done before any request. */
+  warmUp(): Promise<void> {
+    return this.#s3.warmUp();
+  }
+
   /** Parses a URL and checks it against the allow lists, without I/O. */
   locate(url: string, headers: Record<string, string> = {}): RemoteLocation {
     const location = parseLocation(url, headers);

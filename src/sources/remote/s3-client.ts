@@ -33,6 +33,10 @@ export class S3Client {
     this.#config = config;
   }
 
+  async warmUp(): Promise<void> {
+    if (this.#buckets.length > 0) await this.#load();
+  }
+
   /** Throws if the location is not allowed. Nothing is sent yet. */
   transport(location: S3Location): Transport {
     checkS3Allowed(location, this.#buckets);
