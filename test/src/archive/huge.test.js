@@ -6,6 +6,8 @@ import { tempFolder, useAsTmpdir } from '#support/folders.js';
 import { needs, runOk } from '#support/programs.js';
 import { startStage } from '#support/stage.js';
 
+t.setTimeout(300_000);
+
 const GIB = 2 ** 30;
 const SAVE = 'dd of=archive bs=256K iflag=fullblock conv=sparse status=none';
 // Reading a hole on a disk fills the page cache, which takes longer than all the rest.

@@ -148,7 +148,7 @@ t.test('a stated size and CRC are verified for every source and format', async (
 });
 
 t.test('a wrong CRC that shows only after the last byte of its entry still aborts', async (t) => {
-  const entries = [{ path: 'long.txt', size: LONG.length, crc32: 1 }];
+  const entries = [{ url: origin.put('long', LONG), size: LONG.length, crc32: 1 }];
   assertAborted(t, await download({ compression: 'store', entries }));
 });
 
