@@ -217,7 +217,7 @@ t.test('a zip that is replaced after its directory was read fails', async (t) =>
 t.test('skip does not hide that a local zip was overwritten while it was copied', async (t) => {
   const data = Buffer.alloc(30e6, 'data');
   const entry = kit([
-    { name: 'a', data, method: 8 },
+    { name: 'a', data, size: data.length, method: 8 },
     'b',
     { name: 'c', content: Buffer.alloc(3e6) },
   ]);
