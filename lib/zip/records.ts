@@ -4,6 +4,7 @@ export const SIGNATURE = {
   localHeader: 0x04034b50,
   descriptor: 0x08074b50,
   centralHeader: 0x02014b50,
+  directorySignature: 0x05054b50,
   zip64End: 0x06064b50,
   zip64Locator: 0x07064b50,
   end: 0x06054b50,

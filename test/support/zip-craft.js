@@ -22,9 +22,10 @@ export const extraField = (tag, data) => pack([2, tag], [2, data.length], data);
  * An entry has `name` and `content`, and may set `method`, `descriptor` (its length), `zip64`,
  * `flags`, `dosTime`, `extra`, `localExtra`, `comment`, `madeBy` and `attributes`. It can lie by
  * `data`, `crc`, `size`, `compressedSize`, `offset` and `localName`. The archive may have a `comment`,
- * `zip64` end records and a false `count`.
+ * `zip64` end records, a digital `signature` and a false `count`.
  */
-export function craftZip(entries, { comment = '', zip64 = false, count = entries.length } = {}) {
+export function craftZip(entries, options = {}) {
+  const { comment = '', zip64 = false, count = entries.length, signature } = options;
   const body = [];
   const headers = [];
   let offset = 0;
@@ -34,6 +35,7 @@ export function craftZip(entries, { comment = '', zip64 = false, count = entries
     headers.push(centralHeader(entry));
     offset += body.at(-1).length;
   }
+  if (signature) headers.push(pack('PK\x05\x05', [2, signature.length], signature));
   const directory = Buffer.concat(headers);
   const totals = { count, size: directory.length, offset };
   const marks = { count: 0xffff, size: MARK, offset: MARK };

@@ -6,7 +6,7 @@ import { LENGTH } from '../records.js';
 import { type FoundDirectory, locateDirectory, TAIL_LENGTH } from './end-record.js';
 import { type CentralFacts, describeCentral } from './entry.js';
 import { corrupt } from './faults.js';
-import { type CentralHeader, readCentralHeader } from './headers.js';
+import { type CentralHeader, readCentralHeader, skipDirectorySignature } from './headers.js';
 import { gather, type RangeSource, readRange } from './range-source.js';
 import { decodeZipText } from './text.js';
 
@@ -89,6 +89,7 @@ async function readEntries(
       const header = await readCentralHeader(reader);
       const start = header.offset + place.shift;
       entries.push(Object.assign(describeCentral(header, codePage), { header, start, end: 0 }));
+      if (entries.length === place.count) await skipDirectorySignature(reader);
       if (entries.length % ENTRIES_PER_TURN === 0) await setImmediate();
     }
   } finally {

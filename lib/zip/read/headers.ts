@@ -14,6 +14,7 @@ import { Cursor, signatureAt } from './cursor.js';
 import { corrupt, truncated } from './faults.js';
 
 const NOTHING = Buffer.alloc(0);
+const SIGNATURE_HEAD_LENGTH = 6;
 
 /** The fields that both of an entry's headers have, as written, but with Zip64 values filled in. */
 export interface Header extends LocalFields {
@@ -66,6 +67,15 @@ export async function readCentralHeader(reader: ByteReader): Promise<CentralHead
     (key) => header[key] === MAX_32,
   );
   return keys.length > 0 ? Object.assign(header, zip64Values(header, keys)) : header;
+}
+
+/** Moves past the digital signature that may close a directory, unverified, if that is next. */
+export async function skipDirectorySignature(reader: ByteReader): Promise<void> {
+  if (signatureAt(await reader.peek(4)) !== SIGNATURE.directorySignature) return;
+  const head = await expect(reader, SIGNATURE_HEAD_LENGTH, 'the central directory');
+  const length = SIGNATURE_HEAD_LENGTH + new Cursor(head, 4).u16();
+  await expect(reader, length, 'the central directory');
+  reader.consume(length);
 }
 
 /** At least `length` bytes, unconsumed. */

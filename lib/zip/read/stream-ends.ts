@@ -4,7 +4,7 @@ import { LENGTH, SIGNATURE } from '../records.js';
 import { Cursor, signatureAt } from './cursor.js';
 import { recordEnd } from './end-record.js';
 import { corrupt, notAZip, truncated } from './faults.js';
-import { expect, type Header, readCentralHeader } from './headers.js';
+import { expect, type Header, readCentralHeader, skipDirectorySignature } from './headers.js';
 
 const HIGHEST_VERSION = 63;
 const HIGHEST_METHOD = 99;
@@ -65,6 +65,7 @@ export async function readTrailer(reader: ByteReader, seen: ListDigest): Promise
   };
   const listed = new ListDigest();
   while ((await next()) === SIGNATURE.centralHeader) listed.add(await readCentralHeader(reader));
+  await skipDirectorySignature(reader);
   if ((await next()) === SIGNATURE.zip64End) {
     const head = await expect(reader, ZIP64_END_HEAD_LENGTH, 'its end record');
     const length = ZIP64_END_HEAD_LENGTH + new Cursor(head, 4).u64() + LENGTH.zip64Locator;

@@ -34,6 +34,15 @@ for (const descriptor of [12, 16, 20, 24]) {
   }
 }
 
+t.test('a digital signature at the end of the directory is passed over', async (t) => {
+  const signature = pack('PK\x01\x02', random.bytes(300));
+  for (const zip64 of [false, true]) {
+    const bytes = craftZip([{ name: 'a', content: 'signed' }], { signature, zip64 });
+    await assertWeRead(t, bytes, { a: 'signed' });
+    await assertWeRead(t, bytes, { a: 'signed' }, { chunkLength: () => 1 });
+  }
+});
+
 t.test('stored content that imitates its own descriptor', async (t) => {
   const sum = crc32('head');
   const decoy = (crc, size, after) =>
