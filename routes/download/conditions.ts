@@ -31,7 +31,7 @@ function chooseRange(bundle: Bundle, reply: FastifyReply): ByteRange | undefined
   if (!/^bytes=/i.test(range)) return undefined;
   if (ifRange !== undefined && !isStrongMatch(String(ifRange), etag)) return undefined;
 
-  const ranges = parseRanges(size, clampSuffixes(range, size), { combine: true });
+  const ranges = parseRanges(size, normalizeRanges(range, size), { combine: true });
   if (ranges === -1) {
     reply.header('Content-Range', `bytes */${size}`);
     throw new Problem('range_not_satisfiable', `the range is outside the archive's ${size} bytes`);
@@ -40,12 +40,14 @@ function chooseRange(bundle: Bundle, reply: FastifyReply): ByteRange | undefined
   return only && !another ? { start: only.start, end: only.end + 1 } : undefined;
 }
 
-/** A suffix that is longer than the whole means the whole, but the parser would refuse it. */
-function clampSuffixes(range: string, size: number): string {
-  return range.replace(
-    /([=,] ?-)(\d+)/g,
-    (_, lead, length) => lead + Math.min(Number(length), size),
-  );
+/**
+ * The parser refuses two things that RFC 9110 allows: an empty element of the list, and a suffix
+ * that is longer than the whole, which means the whole.
+ */
+function normalizeRanges(range: string, size: number): string {
+  const specs = range.slice('bytes='.length).match(/[^,\s][^,]*/g) ?? [];
+  const clamp = (length: string): string => String(Math.min(Number(length), size));
+  return `bytes=${specs.map((spec) => spec.replace(/(?<=^-)\d+/, clamp)).join()}`;
 }
 
 function listsTag(header: string, matches: (tag: string) => boolean): boolean {
