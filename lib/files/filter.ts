@@ -13,20 +13,24 @@ export interface Patterns {
 export type NameFilter = (name: string) => boolean;
 
 /** Judges relative names with forward slashes, in which a folder ends in a slash. */
-export function createFilter({ include = [], exclude = [] }: Patterns): NameFilter {
-  const isNegated = (glob: string): boolean => glob.startsWith('!');
-  const wanted = include
+export function createFilter(patterns: Patterns): NameFilter {
+  const wanted = (patterns.include ?? [])
     .filter((glob) => !isNegated(glob))
     .map((glob) => matcher(glob, !/[*?]/.test(glob) || glob.endsWith('/')));
-  const unwanted = [...exclude, ...include.filter(isNegated).map((glob) => glob.slice(1))].map(
-    (glob) => matcher(glob, true),
-  );
+  const unwanted = exclusionsOf(patterns).map((glob) => matcher(glob, true));
   return (name) => {
     const path = bare(name);
     const fits = (matches: NameFilter): boolean => matches(path);
     return !unwanted.some(fits) && (wanted.length === 0 || wanted.some(fits));
   };
 }
+
+/** The globs that rule out a name and all that is under it, however they were given. */
+export function exclusionsOf({ include = [], exclude = [] }: Patterns): string[] {
+  return [...exclude, ...include.filter(isNegated).map((glob) => glob.slice(1))];
+}
+
+const isNegated = (glob: string): boolean => glob.startsWith('!');
 
 const bare = (name: string): string => (name.endsWith('/') ? name.slice(0, -1) : name);
 

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { sep } from 'node:path';
 import { onThreads } from '../threads/jobs.js';
 import { examine, type FileFacts, type FileFault, type LinkRules, toFileFault } from './examine.js';
-import { createFilter, type NameFilter, type Patterns } from './filter.js';
+import { createFilter, exclusionsOf, type NameFilter, type Patterns } from './filter.js';
 
 /** `name` is relative to the top of the walk, and a folder's ends in a slash. */
 export type FolderItem = FileFacts & { name: string };
@@ -41,7 +41,7 @@ class Scanner implements Scan {
   constructor(rules: WalkRules) {
     this.#rules = rules;
     this.#isWanted = createFilter(rules);
-    this.#mayEnter = createFilter({ exclude: rules.exclude });
+    this.#mayEnter = createFilter({ exclude: exclusionsOf(rules) });
   }
 
   scan({ trail, prefix, names = this.#list(trail, prefix) }: Stretch): void {

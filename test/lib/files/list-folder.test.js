@@ -1,7 +1,7 @@
 import { statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
-import { listFolder } from '#lib/files/list-folder.js';
+import { listFolder, walkFolder } from '#lib/files/list-folder.js';
 import { tempFolder } from '#support/folders.js';
 import { needs, runOk } from '#support/programs.js';
 
@@ -42,4 +42,15 @@ t.test('what cannot be archived is an error only if it is wanted', needs('mkfifo
   await t.rejects(namesIn(join(folder, 'a.txt')), { message: /is no folder/ });
   const reason = new Error('enough');
   await t.rejects(namesIn(folder, { signal: AbortSignal.abort(reason) }), reason);
+});
+
+t.test('a folder that is ruled out is not entered, by `exclude` or by `!`', async (t) => {
+  const folder = tempFolder(t, { a: '', 'tmp/b': '', 'tmp/c': '' });
+  for (const patterns of [{ exclude: ['tmp'] }, { include: ['!tmp'] }]) {
+    let visited = 0;
+    for await (const scan of walkFolder(folder, { links: 'follow', ...patterns })) {
+      visited += scan.visited;
+    }
+    t.equal(visited, 2, JSON.stringify(patterns));
+  }
 });
