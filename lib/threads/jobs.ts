@@ -88,8 +88,8 @@ function startThread(): Thread {
     // The flags of the host program, such as loaders or --input-type, are not meant for us.
     execArgv: [],
     workerData: [...modules],
-    // Frequent small collections free zlib's output buffers before they add up.
-    resourceLimits: { maxYoungGenerationSizeMb: 4 },
+    // Enough for the garbage of one job. The default would add up to 36 MiB for each thread.
+    resourceLimits: { maxYoungGenerationSizeMb: 12 },
   });
   const thread: Thread = { worker, tickets: [] };
   threads.add(thread);

@@ -1,8 +1,18 @@
+import { constants, getPriority, setPriority } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
 import { errorCode } from '../errors.js';
 import { type JobReply, type JobRequest, transferList } from './messages.js';
 
 type Module = Record<string, (input: unknown) => unknown>;
+
+// Sockets come first, and jobs take the time that is left. Only on Linux is this for one thread.
+if (process.platform === 'linux') {
+  try {
+    setPriority(Math.min(getPriority() + 5, constants.priority.PRIORITY_LOW));
+  } catch {
+    // A sandbox may forbid it.
+  }
+}
 
 const modules = new Map<string, Module>();
 // A module that fails to load here fails again, and is reported, when a job asks for it.
