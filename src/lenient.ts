@@ -14,7 +14,7 @@ export function toNumber(value: unknown): unknown {
     : value;
 }
 
-export function toWord(value: unknown): unknown {
+function toWord(value: unknown): unknown {
   return typeof value === 'string' ? value.trim().toLowerCase() : value;
 }
 

@@ -15,7 +15,7 @@ export function warn(message: string): void {
   process.stderr.write(`zipspout: ${printable(message)}\n`);
 }
 
-export function formatBytes(bytes: number): string {
+function formatBytes(bytes: number): string {
   const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), 4);
   if (power === 0) return count(bytes, 'byte');
   return `${(bytes / 1024 ** power).toFixed(1)} ${' KMGT'[power]}iB`;

@@ -18,11 +18,8 @@ export async function sendDownload(
   reply: FastifyReply,
   prepare: Prepare,
 ): Promise<void> {
-  if (reply.request.method === 'HEAD') {
-    commitHead(reply, await activity.run(reply, prepare));
-    reply.raw.end();
-    return;
-  }
+  if (reply.request.method === 'HEAD')
+    return sendHeadOnly(reply, await activity.run(reply, prepare));
 
   const report = new DownloadReport(reply, metrics);
   try {
@@ -48,11 +45,7 @@ async function sendBody(
   signal: AbortSignal,
 ): Promise<void> {
   const { archive, range, length } = delivery;
-  if (delivery.status === 304) {
-    commitHead(reply, delivery);
-    reply.raw.end();
-    return;
-  }
+  if (delivery.status === 304) return sendHeadOnly(reply, delivery);
 
   report.planned(archive);
   const sink = new ResponseSink(reply.raw, {
@@ -67,6 +60,11 @@ async function sendBody(
   const { skipped } = await archive.write(sink, { signal, range });
   await sink.end();
   report.completed(skipped);
+}
+
+function sendHeadOnly(reply: FastifyReply, delivery: Delivery): void {
+  commitHead(reply, delivery);
+  reply.raw.end();
 }
 
 /** Takes the response from Fastify, along with the headers that its hooks have set. */

@@ -149,7 +149,6 @@ export const optionsSchema = z
   .partial();
 
 export type ManifestEntry = z.output<typeof entrySchema>;
-export type TarOptions = z.output<typeof tarSchema>;
 
 /** The options as they were given, without defaults. */
 export type GivenOptions = z.output<typeof optionsSchema>;
