@@ -1,4 +1,5 @@
 import type { FileHandle } from 'node:fs/promises';
+import { writeFully } from '../io/write-fully.js';
 
 const ZEROS = Buffer.alloc(64 * 1024);
 const MIN_HOLE = 16 * 1024;
@@ -14,10 +15,8 @@ export async function writeContent(
     const start = position;
     position += chunk.length;
     if (isHole(chunk)) continue;
-    for (written = start; written < position; ) {
-      const rest = chunk.subarray(written - start);
-      written += (await file.write(rest, 0, rest.length, written)).bytesWritten;
-    }
+    await writeFully(file, chunk, start);
+    written = position;
   }
   if (written < position) await file.truncate(position);
 }

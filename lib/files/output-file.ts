@@ -1,6 +1,7 @@
 import type { Stats } from 'node:fs';
 import { type FileHandle, open, realpath, stat } from 'node:fs/promises';
 import type { ByteSink } from '../io/sink.js';
+import { writeFully } from '../io/write-fully.js';
 import { replacePath } from './replace.js';
 
 /**
@@ -33,12 +34,7 @@ async function succeed(file: FileHandle, { uid, gid, mode }: Stats): Promise<voi
 
 async function fill<T>(file: FileHandle, produce: (sink: ByteSink) => Promise<T>): Promise<T> {
   try {
-    return await produce({
-      async write(chunk: Uint8Array): Promise<void> {
-        for (let done = 0; done < chunk.length; )
-          done += (await file.write(chunk, done)).bytesWritten;
-      },
-    });
+    return await produce({ write: (chunk) => writeFully(file, chunk) });
   } finally {
     await file.close();
   }

@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { ArchiveError, errorCode } from '../errors.js';
 import type { Budget } from './budget.js';
 import { capacityFor } from './pool.js';
+import { writeFully } from './write-fully.js';
 
 export interface Slot {
   position: number;
@@ -28,11 +29,7 @@ export class Spool {
     const slot = this.#allocate(bytes.length);
     try {
       this.#file ??= createNameless();
-      const file = await this.#file;
-      for (let done = 0; done < bytes.length; ) {
-        const rest = bytes.subarray(done);
-        done += (await file.write(rest, 0, rest.length, slot.position + done)).bytesWritten;
-      }
+      await writeFully(await this.#file, bytes, slot.position);
       return slot;
     } catch (error) {
       this.free(slot);

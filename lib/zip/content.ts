@@ -30,6 +30,27 @@ export interface StreamedContent {
 
 export type EncodedContent = MeasuredContent | StreamedContent;
 
+/** Whether a body is all there, and not still to be read. */
+export function isWhole(body: Body): body is Piece {
+  return typeof body === 'number' || body instanceof Uint8Array;
+}
+
+/** Valid once the body has ended. */
+export function sumsOf(content: EncodedContent): Sums {
+  return 'sums' in content ? content.sums() : content;
+}
+
+/** The same data, with its sums after it, though they are known. */
+export function withDescriptor({
+  method,
+  crc32,
+  size,
+  compressedSize,
+  body,
+}: MeasuredContent): StreamedContent {
+  return { method, body, bound: Math.max(size, compressedSize), sums: () => ({ crc32, size }) };
+}
+
 export function storedContent({ crc32, size }: Sums, body: Body): MeasuredContent {
   return { method: METHOD.stored, crc32, size, compressedSize: size, body };
 }

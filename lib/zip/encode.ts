@@ -1,6 +1,5 @@
 import { deflateBound } from '../codec/deflate-block.js';
 import { type DeflaterOptions, deflateChunks } from '../codec/deflater.js';
-import { inflateOwn } from '../codec/inflate-own.js';
 import { Lookahead } from '../io/lookahead.js';
 import { BLOCK_SIZE } from '../io/pool.js';
 import {
@@ -22,6 +21,7 @@ import {
   type TallyOptions,
 } from './content.js';
 import { framedLength, frameSized, frameUnsized } from './framing.js';
+import { inflateAll } from './read/inflate.js';
 import { METHOD } from './records.js';
 
 /** Whether an entry is measured before its header: always, never, or where that is cheap. */
@@ -176,7 +176,7 @@ class Encoder {
     const { crc32, size } = this.#tally;
     // The sample has misled, which is too rare to keep the plain bytes for.
     if (this.#options.compression === 'auto' && deflated.length >= size) {
-      return storedContent({ crc32, size }, inflateOwn(deflated));
+      return storedContent({ crc32, size }, inflateAll(deflated, this.#content.name));
     }
     return {
       method: METHOD.deflated,

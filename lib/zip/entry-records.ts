@@ -1,6 +1,6 @@
 import { ArchiveError, quote } from '../errors.js';
 import { aesExtraField, encryptionOverhead } from './ciphers/encrypt.js';
-import type { EncodedContent } from './content.js';
+import { type EncodedContent, sumsOf } from './content.js';
 import { ZipExtraData } from './extra-data.js';
 import type { Zip64Values } from './extra-fields.js';
 import type { EntryHeader } from './header.js';
@@ -92,7 +92,7 @@ export class EntryRecords {
   close(compressedSize: number, isFullField: boolean): ClosingRecords {
     const header = this.#header;
     const content = this.#content;
-    const sums = 'sums' in content ? content.sums() : content;
+    const sums = sumsOf(content);
     const { size } = sums;
     const crc32 = this.#aesField ? 0 : sums.crc32;
     this.#checkFits(Math.max(size, compressedSize));

@@ -3,7 +3,7 @@ import { extractItems } from '../extract/extractor.js';
 import type { ExtractItem, ExtractOptions, ExtractResult } from '../extract/options.js';
 import { createFilter, type Patterns } from '../files/filter.js';
 import { ProgressMeter } from '../progress.js';
-import type { RangeSource } from './read/range-source.js';
+import type { ArchiveLocation } from './read/listing.js';
 import type { ZipEntry } from './read/zip-entry.js';
 import { type ZipContentOptions, ZipFile, type ZipFileOptions } from './read/zip-file.js';
 
@@ -14,7 +14,7 @@ const MAX_LINK_SIZE = 4095;
 
 /** Extracts a ZIP into a folder, which is made if need be. A `ZipFile` is left open. */
 export async function extractZip(
-  source: string | URL | Uint8Array | RangeSource | ZipFile,
+  source: ArchiveLocation | ZipFile,
   folder: string,
   options: ExtractZipOptions = {},
 ): Promise<ExtractResult> {

@@ -4,7 +4,7 @@ import type { Encryption } from './ciphers/encrypt.js';
 import { toDosTime } from './dos-time.js';
 import { ZipExtraData } from './extra-data.js';
 import { EXTRA_TAG } from './extra-fields.js';
-import { FLAG, MADE_BY, MAX_16 } from './records.js';
+import { DOS_FOLDER, FILE_TYPE, FLAG, MADE_BY, MAX_16 } from './records.js';
 
 /** What both headers of an entry say, apart from what follows from its content and its place. */
 export interface EntryHeader {
@@ -42,8 +42,6 @@ export interface HeaderFacts {
   cipher?: Cipher;
 }
 
-const TYPE = { mask: 0o170000, file: 0o100000, folder: 0o040000, symlink: 0o120000 } as const;
-const DOS_FOLDER = 0x10;
 /** The Zip64 and AES fields that the writer may add. */
 export const RESERVED_EXTRA: number = 28 + 11;
 const NOTHING = new Uint8Array();
@@ -87,8 +85,7 @@ function encodeTexts({
 
 /** Adds the exact time, unless the caller's fields have one. */
 function encodeExtra(mtime: number, given: HeaderFacts['extra']): Uint8Array {
-  const fitsUnixField = mtime === (mtime | 0);
-  if (!given && fitsUnixField) {
+  if (!given && fitsUnixField(mtime)) {
     const field = Buffer.allocUnsafe(9);
     let at = field.writeUInt16LE(EXTRA_TAG.unixTime);
     at = field.writeUInt16LE(5, at);
@@ -100,19 +97,28 @@ function encodeExtra(mtime: number, given: HeaderFacts['extra']): Uint8Array {
   const extra = new ZipExtraData(given instanceof ZipExtraData ? given.toBuffer() : given);
   extra.delete(EXTRA_TAG.zip64);
   extra.delete(EXTRA_TAG.aes);
-  const times = { mtime: new Date(mtime * 1000) };
-  if (!extra.find(EXTRA_TAG.unixTime) && !extra.find(EXTRA_TAG.ntfsTime)) {
-    if (fitsUnixField) extra.setUnixTimes(times);
-    else if (times.mtime.getUTCFullYear() > 1600) extra.setNtfsTimes(times);
-  }
+  if (!extra.find(EXTRA_TAG.unixTime) && !extra.find(EXTRA_TAG.ntfsTime))
+    setExactTime(extra, mtime);
   return extra.toBuffer();
+}
+
+/** Puts a time, in seconds, into the shortest field that can hold it, if any can. */
+export function setExactTime(extra: ZipExtraData, seconds: number): void {
+  const mtime = new Date(seconds * 1000);
+  if (fitsUnixField(seconds)) extra.setUnixTimes({ mtime });
+  else if (mtime.getUTCFullYear() > 1600) extra.setNtfsTimes({ mtime });
+}
+
+function fitsUnixField(seconds: number): boolean {
+  return seconds === (seconds | 0);
 }
 
 function attributesOf({ name, mode }: HeaderFacts): number {
   const isFolder = name.endsWith('/');
   const bits = checkInteger('mode', mode ?? (isFolder ? 0o755 : 0o644), 0, MAX_16);
-  const fileType = (bits & TYPE.mask) === TYPE.symlink ? TYPE.symlink : TYPE.file;
-  const unixMode = (isFolder ? TYPE.folder : fileType) | (bits & 0o7777);
+  const fileType =
+    (bits & FILE_TYPE.mask) === FILE_TYPE.symlink ? FILE_TYPE.symlink : FILE_TYPE.file;
+  const unixMode = (isFolder ? FILE_TYPE.folder : fileType) | (bits & 0o7777);
   return unixMode * 0x10000 + (isFolder ? DOS_FOLDER : 0);
 }
 

@@ -25,6 +25,16 @@ export const VERSION = { plain: 20, zip64: 45, aes: 51 } as const;
 /** Unix, and version 6.3, which brought UTF-8 names. */
 export const MADE_BY: number = (3 << 8) | 63;
 
+/** In the Unix mode, which is the high half of the external attributes. */
+export const FILE_TYPE = {
+  mask: 0o170000,
+  file: 0o100000,
+  folder: 0o040000,
+  symlink: 0o120000,
+} as const;
+/** In their low half. */
+export const DOS_FOLDER = 0x10;
+
 /** A field that holds its maximum says that the value is in a Zip64 record. */
 export const MAX_16 = 0xffff;
 export const MAX_32 = 0xffffffff;

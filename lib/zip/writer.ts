@@ -2,9 +2,9 @@ import { ArchiveError, quote } from '../errors.js';
 import type { ByteOutput } from '../io/output.js';
 import { BLOCK_SIZE } from '../io/pool.js';
 import { createEncryptor, encryptionOverhead } from './ciphers/encrypt.js';
-import type { Body, EncodedContent } from './content.js';
+import { type Body, type EncodedContent, isWhole } from './content.js';
 import { EntryRecords, type Zip64Mode, zip64Refusal } from './entry-records.js';
-import type { EntryHeader } from './header.js';
+import type { Cipher, EntryHeader } from './header.js';
 import { encodeEnd, encodeZip64End, MAX_16, MAX_32 } from './records.js';
 
 /** Where the parts of an entry went. */
@@ -93,13 +93,9 @@ export class ZipWriter {
   }
 }
 
-function isWhole(body: Body): body is Uint8Array | number {
-  return typeof body === 'number' || body instanceof Uint8Array;
-}
-
 async function* encrypted(
   body: Body,
-  { encryption, password }: NonNullable<EntryHeader['cipher']>,
+  { encryption, password }: Cipher,
   checkByte: number,
 ): AsyncGenerator<Uint8Array> {
   const encryptor = await createEncryptor(encryption, password, checkByte);

@@ -3,10 +3,9 @@ import type { Destination } from '../io/sink.js';
 import type { Totals } from '../progress.js';
 import type { ZipOutputOptions } from './options.js';
 import { ZipOutputStream } from './output-stream.js';
+import { FILE_TYPE } from './records.js';
 
 export interface ZipFolderOptions extends PackOptions, ZipOutputOptions {}
-
-const SYMLINK_BITS = 0o120000;
 
 /** Zips all that is in a folder. A path is saved whole or not at all. */
 export function zipFolder(
@@ -24,7 +23,7 @@ export function zipFolder(
         if (type === 'file') {
           await zip.addEntry({ name, size, mtime, mode }, meter.watch(name, item.content()));
         } else if (type === 'folder') await zip.addEntry({ name, mtime, mode });
-        else await zip.addEntry({ name, mtime, mode: SYMLINK_BITS | 0o777 }, target);
+        else await zip.addEntry({ name, mtime, mode: FILE_TYPE.symlink | 0o777 }, target);
         meter.finishEntry(name);
       }
       await zip.finish();

@@ -1,10 +1,10 @@
 import { WINDOW_SIZE } from '../../lib/codec/deflate-block.js';
 import { type DeflaterOptions, deflateChunks } from '../../lib/codec/deflater.js';
 import { ByteReader } from '../../lib/io/byte-reader.js';
+import { gather } from '../../lib/io/gather.js';
 import type { Piece } from '../../lib/io/output.js';
 import { BLOCK_SIZE } from '../../lib/io/pool.js';
 import { FRAME_LENGTH, FRAME_SIZE, frameSized } from '../../lib/zip/framing.js';
-import { gather } from '../../lib/zip/read/range-source.js';
 import { Problem } from '../problem.js';
 import type { ByteRange } from '../sources/source.js';
 

@@ -1,5 +1,6 @@
 import { ArchiveError, quote } from '../../lib/errors.js';
 import { createFilter } from '../../lib/files/filter.js';
+import { gather } from '../../lib/io/gather.js';
 import { toDosTime } from '../../lib/zip/dos-time.js';
 import { ZipExtraData } from '../../lib/zip/extra-data.js';
 import { EXTRA_TAG } from '../../lib/zip/extra-fields.js';
@@ -9,7 +10,7 @@ import {
   type DirectoryEntry,
   readDirectory,
 } from '../../lib/zip/read/directory.js';
-import { gather, type RangeSource } from '../../lib/zip/read/range-source.js';
+import type { RangeSource } from '../../lib/zip/read/range-source.js';
 import { openRawEntry } from '../../lib/zip/read/raw-entry.js';
 import { FLAG, MADE_BY, MAX_16, METHOD } from '../../lib/zip/records.js';
 import type { ManifestEntry } from '../manifest/schema.js';

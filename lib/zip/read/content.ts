@@ -1,13 +1,11 @@
 import { crc32, formatCrc32 } from '../../codec/crc32.js';
 import { ArchiveError, quote } from '../../errors.js';
-import { ByteReader } from '../../io/byte-reader.js';
+import { gather } from '../../io/gather.js';
 import { decrypt, type Password } from '../ciphers/decrypt.js';
 import { FLAG, METHOD } from '../records.js';
 import { type EntryFacts, hasCrc } from './entry.js';
-import { corrupt } from './faults.js';
 import type { Header } from './headers.js';
-import { inflate, inflateSmall, SMALL_SIZE } from './inflate.js';
-import { gather } from './range-source.js';
+import { inflateAll, inflateSmall, SMALL_SIZE } from './inflate.js';
 
 /** What it takes to decode an entry. */
 export interface Coding extends Pick<EntryFacts, 'name' | 'method' | 'encryption'> {
@@ -45,7 +43,7 @@ export async function* decodeContent(
 }
 
 /** An entry's data without its encryption, if it has any, but still compressed. */
-export function decryptContent(
+function decryptContent(
   { name, encryption, header }: Coding,
   raw: AsyncIterable<Uint8Array>,
   password?: Password,
@@ -93,26 +91,21 @@ function checkMethod({ name, method }: Coding): void {
   throw new ArchiveError('unsupported', message);
 }
 
-async function* inflated(
+function inflated(entry: Coding, data: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> {
+  const { size, compressedSize } = entry.header;
+  const isSmall = size <= SMALL_SIZE && compressedSize <= SMALL_SIZE;
+  return isSmall ? inflatedAtOnce(entry, data) : inflateAll(data, entry.name);
+}
+
+async function* inflatedAtOnce(
   { name, header }: Coding,
   data: AsyncIterable<Uint8Array>,
 ): AsyncGenerator<Uint8Array> {
-  if (header.size <= SMALL_SIZE && header.compressedSize <= SMALL_SIZE) {
-    const whole = await gather(data);
-    // Some writers call an empty entry deflated, and give it no data.
-    const content = whole.length === 0 ? whole : inflateSmall(whole, name, header.size);
-    if (!content) throw wrongSize(name, 'more', header.size);
-    yield content;
-    return;
-  }
-  const reader = new ByteReader(data);
-  try {
-    yield* inflate(reader, name, () => corrupt(`the deflated data of ${quote(name)} breaks off`));
-    // AES is authenticated only once its data has been read to the end.
-    for await (const _ of reader.take());
-  } finally {
-    await reader.close();
-  }
+  const whole = await gather(data);
+  // Some writers call an empty entry deflated, and give it no data.
+  const content = whole.length === 0 ? whole : inflateSmall(whole, name, header.size);
+  if (!content) throw wrongSize(name, 'more', header.size);
+  yield content;
 }
 
 /** ZipCrypto's check lets one wrong password in 256 through, and what follows looks like damage. */

@@ -2,12 +2,13 @@ import { setImmediate } from 'node:timers/promises';
 import { checkCodePage } from '../../code-pages.js';
 import { ArchiveError, checkInteger, quote } from '../../errors.js';
 import { ByteReader } from '../../io/byte-reader.js';
+import { gather } from '../../io/gather.js';
 import { LENGTH } from '../records.js';
 import { type FoundDirectory, locateDirectory, TAIL_LENGTH } from './end-record.js';
 import { type CentralFacts, describeCentral } from './entry.js';
 import { corrupt } from './faults.js';
 import { type CentralHeader, readCentralHeader, skipDirectorySignature } from './headers.js';
-import { gather, type RangeSource, readRange } from './range-source.js';
+import { type RangeSource, readRange } from './range-source.js';
 import { decodeZipText } from './text.js';
 
 export interface DirectoryOptions {

@@ -1,9 +1,10 @@
 import { ArchiveError } from '../../errors.js';
+import { gather } from '../../io/gather.js';
 import { LENGTH, SIGNATURE } from '../records.js';
 import { Cursor, signatureAt } from './cursor.js';
 import { corrupt, notAZip, truncated } from './faults.js';
 import { dataOffset } from './headers.js';
-import { gather, type RangeSource, readRange } from './range-source.js';
+import { type RangeSource, readRange } from './range-source.js';
 
 /** Enough for the longest comment and the records before it. */
 export const TAIL_LENGTH = LENGTH.zip64End + LENGTH.zip64Locator + LENGTH.end + 0xffff;

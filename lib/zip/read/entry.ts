@@ -2,7 +2,7 @@ import { AES_KINDS } from '../ciphers/aes.js';
 import { fromDosTime } from '../dos-time.js';
 import { ZipExtraData } from '../extra-data.js';
 import { EXTRA_TAG } from '../extra-fields.js';
-import { FLAG, METHOD } from '../records.js';
+import { DOS_FOLDER, FILE_TYPE, FLAG, METHOD } from '../records.js';
 import type { CentralHeader, Header } from './headers.js';
 import { decodeZipText } from './text.js';
 
@@ -31,8 +31,6 @@ const AES_FIELD_LENGTH = 7;
 const OLD_UNIX_TAG = 0x5855;
 
 const UNIX_HOSTS = [3, 19];
-const FILE_TYPE_BITS = 0o170000;
-const DOS_FOLDER_ATTRIBUTE = 0x10;
 
 export function describeLocal(header: Header, codePage?: string): EntryFacts {
   return describe(header, new ZipExtraData(header.extra), codePage);
@@ -42,11 +40,11 @@ export function describeCentral(header: CentralHeader, codePage?: string): Centr
   const extra = new ZipExtraData(header.extra);
   const facts = describe(header, extra, codePage);
   const unixMode = UNIX_HOSTS.includes(header.madeBy >>> 8) ? header.externalAttributes >>> 16 : 0;
-  const isFolder =
-    (unixMode & FILE_TYPE_BITS) === 0o040000 || header.externalAttributes & DOS_FOLDER_ATTRIBUTE;
+  const fileType = unixMode & FILE_TYPE.mask;
+  const isFolder = fileType === FILE_TYPE.folder || header.externalAttributes & DOS_FOLDER;
   let { type } = facts;
   if (isFolder && header.size === 0) type = 'folder';
-  if (type === 'file' && (unixMode & FILE_TYPE_BITS) === 0o120000) type = 'symlink';
+  if (type === 'file' && fileType === FILE_TYPE.symlink) type = 'symlink';
   return Object.assign(facts, {
     type,
     mode: unixMode === 0 ? undefined : unixMode & 0o7777,

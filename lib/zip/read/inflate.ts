@@ -1,6 +1,6 @@
 import { createInflateRaw, inflateRawSync } from 'node:zlib';
 import { type ArchiveError, errorCode, quote } from '../../errors.js';
-import type { ByteReader } from '../../io/byte-reader.js';
+import { ByteReader } from '../../io/byte-reader.js';
 import { corrupt } from './faults.js';
 
 const OUTPUT_LENGTH = 128 * 1024;
@@ -46,6 +46,20 @@ export async function* inflate(
     }
   } finally {
     zlib.destroy();
+  }
+}
+
+/** Inflates `data`, and reads it to its end: only then is AES authenticated. */
+export async function* inflateAll(
+  data: AsyncIterable<Uint8Array>,
+  name: string,
+): AsyncGenerator<Buffer> {
+  const reader = new ByteReader(data);
+  try {
+    yield* inflate(reader, name, () => corrupt(`the deflated data of ${quote(name)} breaks off`));
+    for await (const _ of reader.take());
+  } finally {
+    await reader.close();
   }
 }
 

@@ -53,13 +53,6 @@ async function* ask(
   yield* answer instanceof Uint8Array ? [answer] : answer;
 }
 
-/** Joins borrowed chunks into a buffer of its own. */
-export async function gather(chunks: AsyncIterable<Uint8Array>): Promise<Buffer> {
-  const copies: Buffer[] = [];
-  for await (const chunk of chunks) copies.push(Buffer.from(chunk));
-  return copies.length === 1 ? (copies[0] as Buffer) : Buffer.concat(copies);
-}
-
 export function bytesSource(bytes: Uint8Array): RangeSource {
   return { size: bytes.length, read: (start, end) => bytes.subarray(start, end) };
 }

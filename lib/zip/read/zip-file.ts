@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { ArchiveError } from '../../errors.js';
 import { saveFile } from '../../files/output-file.js';
+import { gather } from '../../io/gather.js';
 import type { Destination } from '../../io/sink.js';
 import { type Revision, rewrite } from '../update/rewrite.js';
 import { ZipUpdate, type ZipUpdateOptions } from '../update/update.js';
@@ -10,7 +11,6 @@ import type { DirectoryEntry } from './directory.js';
 import { FileSource } from './file-source.js';
 import type { ZipReadOptions } from './input-stream.js';
 import { type ArchiveLocation, Listing } from './listing.js';
-import { gather } from './range-source.js';
 import { openRawEntry } from './raw-entry.js';
 import type { ZipEntry } from './zip-entry.js';
 

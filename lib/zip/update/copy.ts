@@ -1,4 +1,4 @@
-import type { Body, EncodedContent } from '../content.js';
+import { type Body, type EncodedContent, withDescriptor } from '../content.js';
 import { ZipExtraData } from '../extra-data.js';
 import { EXTRA_TAG } from '../extra-fields.js';
 import type { EntryHeader } from '../header.js';
@@ -19,19 +19,24 @@ export function copiedHeader({ name, header }: DirectoryEntry, local: Header): E
     externalAttributes: header.externalAttributes,
     localExtra: withoutZip64(local.extra),
     centralExtra: withoutZip64(header.extra),
-    versionNeeded: header.versionNeeded === VERSION.zip64 ? undefined : header.versionNeeded,
+    versionNeeded: copiedVersion(header),
   };
 }
 
 /** `body` is the entry's data as it is stored. */
 export function copiedContent(header: Header, body: Body): EncodedContent {
   const { method, crc32, size, compressedSize } = header;
-  if (!keepsDescriptor(header)) return { method, crc32, size, compressedSize, body };
-  return { method, body, bound: Math.max(size, compressedSize), sums: () => ({ crc32, size }) };
+  const content = { method, crc32, size, compressedSize, body };
+  return keepsDescriptor(header) ? withDescriptor(content) : content;
+}
+
+/** The version that the data itself needs. Zip64's is the writer's to decide. */
+export function copiedVersion({ versionNeeded }: Header): number {
+  return versionNeeded === VERSION.zip64 ? 0 : versionNeeded;
 }
 
 /** The flag tells a reader that ZipCrypto's check byte comes from the time, and not the CRC. */
-function keepsDescriptor({ flags, method }: Header): boolean {
+export function keepsDescriptor({ flags, method }: Header): boolean {
   return !!(flags & FLAG.descriptor && flags & FLAG.encrypted) && method !== METHOD.aes;
 }
 

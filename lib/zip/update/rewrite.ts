@@ -1,11 +1,12 @@
 import { Readable } from 'node:stream';
+import { gather } from '../../io/gather.js';
 import { ByteOutput } from '../../io/output.js';
 import type { Destination } from '../../io/sink.js';
 import type { ZipOutputOptions } from '../options.js';
 import { ZipOutputStream } from '../output-stream.js';
 import type { DirectoryEntry } from '../read/directory.js';
 import type { Listing } from '../read/listing.js';
-import { gather, type RangeSource, readRange } from '../read/range-source.js';
+import { type RangeSource, readRange } from '../read/range-source.js';
 import { openRawEntry } from '../read/raw-entry.js';
 import { copiedContent, copiedHeader } from './copy.js';
 import type { DraftEntry, NewEntry } from './draft.js';
