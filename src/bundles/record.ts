@@ -1,6 +1,6 @@
-import { promisify } from 'node:util';
-import { deflateRaw, inflateRaw } from 'node:zlib';
-import { Pace } from '../pace.js';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import { createDeflateRaw, createInflateRaw } from 'node:zlib';
 import type { Plan, PlanEntry } from '../plan/plan.js';
 import { Problem } from '../problem.js';
 
@@ -18,16 +18,16 @@ export interface BundleRecord {
   codec?: string;
 }
 
+/** Line by line, so that neither the text of a long plan nor the work on it comes all at once. */
 export async function encodeRecord(record: BundleRecord, signal: AbortSignal): Promise<Buffer> {
   const { entries } = record.plan;
-  const line = (value: unknown): Buffer => Buffer.from(`${JSON.stringify(value)}\n`);
-  const lines = [line({ ...record, plan: { ...record.plan, entries: [] } })];
-  const pace = new Pace(signal);
-  for (let start = 0; start < entries.length; start += ENTRIES_PER_LINE) {
-    if (pace.isDue) await pace.pause();
-    lines.push(line(entries.slice(start, start + ENTRIES_PER_LINE)));
+  function* lines(): Generator<string> {
+    yield `${JSON.stringify({ ...record, plan: { ...record.plan, entries: [] } })}\n`;
+    for (let start = 0; start < entries.length; start += ENTRIES_PER_LINE) {
+      yield `${JSON.stringify(entries.slice(start, start + ENTRIES_PER_LINE))}\n`;
+    }
   }
-  const body = await promisify(deflateRaw)(Buffer.concat(lines), { level: 1, chunkSize: 1 << 16 });
+  const body = await pipeline(lines, createDeflateRaw({ level: 1 }), buffer, { signal });
   return Buffer.concat([Buffer.of(VERSION), body]);
 }
 
@@ -37,19 +37,24 @@ export async function decodeRecord(bytes: Buffer, signal: AbortSignal): Promise<
     const detail = `the link was made by a later release (record version ${bytes[0]})`;
     throw new Problem('bundle_damaged', detail);
   }
-  const text = await promisify(inflateRaw)(bytes.subarray(1), { chunkSize: 1 << 16 });
-  let position = 0;
-  const nextLine = (): unknown => {
-    const start = position;
-    position = text.indexOf('\n', start) + 1;
-    return JSON.parse(text.toString('utf8', start, position));
-  };
-
-  const record = nextLine() as BundleRecord;
-  const pace = new Pace(signal);
-  while (position < text.length) {
-    if (pace.isDue) await pace.pause();
-    record.plan.entries.push(...(nextLine() as PlanEntry[]));
+  let record: BundleRecord | undefined;
+  for await (const line of linesOf(bytes.subarray(1))) {
+    signal.throwIfAborted();
+    if (record) record.plan.entries.push(...(JSON.parse(line) as PlanEntry[]));
+    else record = JSON.parse(line) as BundleRecord;
   }
-  return record;
+  if (record) return record;
+  throw new Problem('bundle_damaged', "the link's record is empty; make a new link");
+}
+
+async function* linesOf(deflated: Buffer): AsyncGenerator<string> {
+  let begun = '';
+  for await (const text of createInflateRaw({ chunkSize: 1 << 16 })
+    .end(deflated)
+    .setEncoding('utf8')) {
+    const [first, ...others] = (text as string).split('\n');
+    const lines = [begun + first, ...others];
+    begun = lines.pop() ?? '';
+    yield* lines;
+  }
 }
