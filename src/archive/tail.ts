@@ -2,10 +2,10 @@
 // find it without reading the entry again from its start.
 import { Tally, type TallyOptions } from '../../lib/zip/content.js';
 import type { PlanEntry } from '../plan/plan.js';
-import type { ByteRange, OpenSource } from '../sources/source.js';
+import type { EntrySource } from './entry-source.js';
 import { entryAt, type Pass } from './pass.js';
 
-export interface Tail {
+interface Tail {
   chunks: AsyncIterable<Uint8Array>;
   /** Of the whole entry, once `chunks` have ended. They fail unless a stated CRC holds. */
   tally: Tally;
@@ -26,19 +26,15 @@ export function checkpointKeeper(pass: Pass, index: number): TallyOptions['onSum
 }
 
 /** An entry's plain bytes from `start` on, read from the last checkpoint before them. */
-export async function openTail(
-  pass: Pass,
-  index: number,
-  start: number,
-  open: (range: ByteRange) => Promise<OpenSource>,
-): Promise<Tail> {
-  const { name, size = 0, crc32 } = entryAt(pass.plan, index);
+export async function openTail(source: EntrySource, start: number): Promise<Tail> {
+  const { pass, index } = source;
+  const { name, size = 0, crc32 } = source.entry;
   const tally = new Tally(name, { size, crc32, onSum: checkpointKeeper(pass, index) });
   Object.assign(tally, pass.crcs?.checkpoint(index, start));
-  const source = await open({ start: tally.size, end: size });
+  const opened = await source.open({ start: tally.size, end: size });
 
   async function* chunks(): AsyncGenerator<Uint8Array> {
-    for await (const chunk of tally.watch(source.chunks)) {
+    for await (const chunk of tally.watch(opened.chunks)) {
       if (tally.size > start)
         yield chunk.subarray(Math.max(chunk.length - (tally.size - start), 0));
     }
