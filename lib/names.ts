@@ -20,6 +20,11 @@ export function normalizeName(name: string): string {
   return segments.join('/') + (isFolder ? '/' : '');
 }
 
+/** `tar -c .` begins every name with `./`, and some ZIP writers do the like. */
+export function withoutDot(name: string): string {
+  return name.replace(/^(?:\.?\/)+/, '');
+}
+
 function refusal(name: string, reason: string): ArchiveError {
   return new ArchiveError('invalid_name', `the name ${quote(name)} ${reason}`);
 }

@@ -4,7 +4,7 @@ import type { ExtractItem, ExtractOptions, ExtractResult } from '../extract/opti
 import { createFilter } from '../files/filter.js';
 import type { ByteSource } from '../io/byte-reader.js';
 import type { Destination } from '../io/sink.js';
-import { normalizeName } from '../names.js';
+import { normalizeName, withoutDot } from '../names.js';
 import { ProgressMeter, type Totals } from '../progress.js';
 import type { TarEntry } from './entry.js';
 import { TarInputStream } from './input-stream.js';
@@ -90,9 +90,4 @@ export class TarArchive {
     if (isRootFound) return;
     throw new ArchiveError('entry_not_found', `the archive holds nothing under ${quote(root)}`);
   }
-}
-
-/** `tar -c .` begins every name with `./`. */
-function withoutDot(name: string): string {
-  return name.replace(/^(?:\.?\/)+/, '');
 }

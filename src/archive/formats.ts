@@ -1,6 +1,6 @@
-import type { ByteOutput } from '../../lib/io/output.js';
+import type { ByteOutput, Piece } from '../../lib/io/output.js';
 import { TarOutputStream } from '../../lib/tar/output-stream.js';
-import type { EncodedContent } from '../../lib/zip/content.js';
+import { type EncodedContent, isWhole, sumsOf } from '../../lib/zip/content.js';
 import { createHeader, type EntryHeader } from '../../lib/zip/header.js';
 import { ZipOutputStream } from '../../lib/zip/output-stream.js';
 import type { Placement } from '../../lib/zip/writer.js';
@@ -43,16 +43,16 @@ function zipWriter(options: PlanOptions, output: ByteOutput): FormatWriter {
 function tarWriter(options: PlanOptions, output: ByteOutput): FormatWriter {
   const { blockFactor, uid, gid, uname, gname } = options.tar ?? {};
   const tar = new TarOutputStream(output, { blockFactor });
-  const put = (piece: Uint8Array | number): Promise<void> =>
+  const put = (piece: Piece): Promise<void> =>
     typeof piece === 'number' ? tar.skip(piece) : tar.write(piece);
 
   return {
     async add({ name, mode, linkTarget }, mtime, content): Promise<Placement> {
-      const { size } = 'sums' in content ? content.sums() : content;
+      const { size } = sumsOf(content);
       await tar.putNextEntry({ name, size, mtime, mode, linkTarget, uid, gid, uname, gname });
       const dataStart = output.position;
       const { body } = content;
-      if (typeof body === 'number' || body instanceof Uint8Array) await put(body);
+      if (isWhole(body)) await put(body);
       else for await (const piece of body) await put(piece);
       return { dataStart, dataEnd: output.position, centralEnd: 0 };
     },

@@ -4,6 +4,7 @@ import {
   type EncodedContent,
   NO_CONTENT,
   storedContent,
+  withDescriptor,
 } from '../../lib/zip/content.js';
 import { framedContent, isFramed } from '../../lib/zip/encode.js';
 import { framedLength } from '../../lib/zip/framing.js';
@@ -55,10 +56,8 @@ export function contentOf(
   if (kind === 'stored') return storedContent(sums, body);
   if (kind === 'framed') return framedContent(size, () => sums, body);
   const method = location.kind === 'member' ? location.method : METHOD.deflated;
-  if ((kept?.flags ?? 0) & FLAG.descriptor) {
-    return { method, body, sums: () => sums, bound: Math.max(size, length) };
-  }
-  return { method, crc32, size, compressedSize: length, body };
+  const content = { method, crc32, size, compressedSize: length, body };
+  return (kept?.flags ?? 0) & FLAG.descriptor ? withDescriptor(content) : content;
 }
 
 export function sum(lengths: number[]): number {

@@ -1,6 +1,6 @@
 import { crc32 } from '../../lib/codec/crc32.js';
 import type { ByteOutput } from '../../lib/io/output.js';
-import { type EncodedContent, storedContent } from '../../lib/zip/content.js';
+import { type EncodedContent, storedContent, sumsOf } from '../../lib/zip/content.js';
 import { asProblem, blame, isSourceFault } from '../faults.js';
 import { Pace } from '../pace.js';
 import { missingList } from '../plan/missing.js';
@@ -33,7 +33,7 @@ export async function writeEntries(
 
   const add = async (entry: PlanEntry, { content, mtime }: Omit<Ready, 'index'>): Promise<void> => {
     await writer.add(entry, entry.mtime ?? usableTime(mtime) ?? options.time, content);
-    onEntry?.(entry.name, ('sums' in content ? content.sums() : content).size);
+    onEntry?.(entry.name, sumsOf(content).size);
     if (pace.isDue) await pace.pause();
   };
   /** Folders, and entries whose data lies outside the range. */

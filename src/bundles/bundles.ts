@@ -71,7 +71,10 @@ export class Bundles {
     const tag = createHash('sha256').update(link.key);
     if (size === undefined) tag.update(await codecId(plan.options.codec));
     return {
-      ...{ filename, format, entries, size },
+      filename,
+      format,
+      entries,
+      size,
       etag: `${isEncrypted ? 'W/' : ''}"${tag.digest('base64url').slice(0, 32)}"`,
       acceptsRanges: size !== undefined && !isEncrypted,
       write: async (sink, options) => {

@@ -1,5 +1,5 @@
 import { ByteOutput } from '../../lib/io/output.js';
-import type { EncodedContent } from '../../lib/zip/content.js';
+import { type EncodedContent, isWhole, sumsOf } from '../../lib/zip/content.js';
 import { METHOD } from '../../lib/zip/records.js';
 import { writeGzip } from '../archive/gzip.js';
 import { entryAt, type Pass } from '../archive/pass.js';
@@ -49,7 +49,7 @@ async function measureZip(plan: Plan, scope: Scope): Promise<void> {
       try {
         if ('fault' in prepared) throw prepared.fault;
         const { body } = prepared.content;
-        if (typeof body === 'object' && Symbol.asyncIterator in body) for await (const _ of body);
+        if (!isWhole(body)) for await (const _ of body);
         record(plan, entry, prepared.content, blocks.get(prepared.index));
         blocks.delete(prepared.index);
       } catch (error) {
@@ -66,7 +66,7 @@ function record(
   content: EncodedContent,
   lengths: number[] | undefined,
 ): void {
-  const { crc32, size } = 'sums' in content ? content.sums() : content;
+  const { crc32, size } = sumsOf(content);
   const isOneBlock = !('sums' in content) && content.method === METHOD.deflated;
   const blocks = lengths ?? (isOneBlock ? [content.compressedSize] : undefined);
   const isForced = compressionOf(entry, options).compression === 'deflate';

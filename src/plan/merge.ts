@@ -1,10 +1,7 @@
 import { ArchiveError, quote } from '../../lib/errors.js';
 import { createFilter } from '../../lib/files/filter.js';
 import { gather } from '../../lib/io/gather.js';
-import { toDosTime } from '../../lib/zip/dos-time.js';
-import { ZipExtraData } from '../../lib/zip/extra-data.js';
-import { EXTRA_TAG } from '../../lib/zip/extra-fields.js';
-import { RESERVED_EXTRA } from '../../lib/zip/header.js';
+import { withoutDot } from '../../lib/names.js';
 import {
   type Directory,
   type DirectoryEntry,
@@ -12,7 +9,7 @@ import {
 } from '../../lib/zip/read/directory.js';
 import type { RangeSource } from '../../lib/zip/read/range-source.js';
 import { openRawEntry } from '../../lib/zip/read/raw-entry.js';
-import { FLAG, MADE_BY, MAX_16, METHOD } from '../../lib/zip/records.js';
+import { METHOD } from '../../lib/zip/records.js';
 import type { ManifestEntry } from '../manifest/schema.js';
 import { Pace } from '../pace.js';
 import { Problem } from '../problem.js';
@@ -20,7 +17,8 @@ import { decodeMember, zipSource } from '../sources/members.js';
 import type { FetchedLocation, MemberLocation, Pin } from '../sources/source.js';
 import type { Draft } from './draft.js';
 import { checkStatedSize, lacksFileFields, prefixOf } from './entries.js';
-import type { KeptFields, MergedArchive, PlanEntry } from './plan.js';
+import { keptFields } from './kept-fields.js';
+import type { MergedArchive, PlanEntry } from './plan.js';
 
 const MAX_LINK_LENGTH = 4096;
 
@@ -47,7 +45,7 @@ export async function addMerged(
   // In the order of their data, so that the zip is read in one pass.
   for (const member of entries.sort((a, b) => a.start - b.start)) {
     if (pace.isDue) await pace.pause();
-    const ownName = member.name.replaceAll('\\', '/').replace(/^(?:\.?\/)+/, '');
+    const ownName = withoutDot(member.name.replaceAll('\\', '/'));
     if (ownName === '' && member.type === 'folder') continue;
     if (!isWanted(ownName)) continue;
     const name = prefix + (member.type === 'folder' ? prefixOf(ownName) : ownName);
@@ -116,44 +114,15 @@ function toEntry(
   if (isEmpty) return entry;
   const rawName = Buffer.from(header.name).toString('base64');
   const location: MemberLocation = {
-    ...{ kind: 'member', archive, start, end },
-    ...{ method, rawName, compressedSize },
+    kind: 'member',
+    archive,
+    start,
+    end,
+    method,
+    rawName,
+    compressedSize,
   };
   return Object.assign(entry, { location, size, crc32 });
-}
-
-function keptFields(member: DirectoryEntry, given: ManifestEntry, isEmpty: boolean): KeptFields {
-  const { header } = member;
-  const extra = new ZipExtraData(header.extra);
-  // The writer makes its own Zip64 field, and writes names and comments as UTF-8.
-  const dropped: number[] = [EXTRA_TAG.zip64, EXTRA_TAG.unicodePath, EXTRA_TAG.unicodeComment];
-  if (isEmpty) dropped.push(EXTRA_TAG.aes);
-  if (given.mtime !== undefined) dropped.push(EXTRA_TAG.unixTime, EXTRA_TAG.ntfsTime);
-  for (const tag of dropped) extra.delete(tag);
-  // Written again also because its central form may announce times that it does not hold.
-  const mtime =
-    given.mtime === undefined ? extra.getUnixTimes()?.mtime : new Date(given.mtime * 1000);
-  if (mtime && Math.abs(mtime.getTime()) < 2 ** 31 * 1000) extra.setUnixTimes({ mtime });
-  else if (mtime && mtime.getUTCFullYear() > 1600) extra.setNtfsTimes({ mtime });
-  const extraBytes = extra.toBuffer();
-  if (extraBytes.length + RESERVED_EXTRA > MAX_16) {
-    throw unsupported(`${quote(member.name)} has more extra data than can be copied`);
-  }
-
-  // Under a descriptor, ZipCrypto's check byte is part of the DOS time.
-  const isTied = !isEmpty && member.encryption === 'zipcrypto' && header.flags & FLAG.descriptor;
-  const mode = member.type === 'file' ? given.mode : undefined;
-  return {
-    flags: isEmpty ? 0 : header.flags & ~FLAG.utf8 & (isTied ? ~0 : ~FLAG.descriptor),
-    dosTime: isTied || given.mtime === undefined ? header.dosTime : toDosTime(given.mtime),
-    madeBy: mode === undefined ? header.madeBy : MADE_BY,
-    // Zip64's 45 is the writer's to decide.
-    versionNeeded: isEmpty || header.versionNeeded === 45 ? 0 : header.versionNeeded,
-    internalAttributes: header.internalAttributes,
-    externalAttributes:
-      mode === undefined ? header.externalAttributes : (0o100000 | mode) * 0x10000,
-    extra: extraBytes.toString('base64'),
-  };
 }
 
 /** A ZIP keeps a link's target as its content, and a tar in its header. */

@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
 import { FIRST_DOS_SECOND } from '../../lib/zip/dos-time.js';
+import { DEFAULT_BUFFER_LIMIT } from '../../lib/zip/encode.js';
 import type { Manifest, ManifestEntry } from '../manifest/schema.js';
 import { Pace } from '../pace.js';
 import { Problem } from '../problem.js';
@@ -43,14 +44,21 @@ export async function makePlan(manifest: Manifest, scope: Scope, pinned = false)
 }
 
 function optionsOf(manifest: Manifest, { limits }: Scope): PlanOptions {
-  const { filename, format, comment, compression, level, bufferPerEntry, zip64 } = manifest;
-  const { password, encryption, tar, reproducible } = manifest;
+  const { reproducible } = manifest;
   return {
-    ...{ filename, format, comment, compression, level, bufferPerEntry, zip64 },
-    ...{ password, encryption, tar },
+    filename: manifest.filename,
+    format: manifest.format,
+    comment: manifest.comment,
+    compression: manifest.compression,
+    level: manifest.level,
+    bufferPerEntry: manifest.bufferPerEntry,
+    zip64: manifest.zip64,
+    password: manifest.password,
+    encryption: manifest.encryption,
+    tar: manifest.tar,
     codec: reproducible ? 'pako' : 'zlib',
     // A setting would make the bytes depend on the machine.
-    bufferLimit: reproducible ? 64 * 1024 * 1024 : limits.bufferLimit,
+    bufferLimit: reproducible ? DEFAULT_BUFFER_LIMIT : limits.bufferLimit,
     time: reproducible ? FIRST_DOS_SECOND : Math.floor(Date.now() / 1000),
   };
 }

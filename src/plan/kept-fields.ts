@@ -1,0 +1,51 @@
+import { quote } from '../../lib/errors.js';
+import { toDosTime } from '../../lib/zip/dos-time.js';
+import { ZipExtraData } from '../../lib/zip/extra-data.js';
+import { EXTRA_TAG } from '../../lib/zip/extra-fields.js';
+import { RESERVED_EXTRA, setExactTime } from '../../lib/zip/header.js';
+import type { DirectoryEntry } from '../../lib/zip/read/directory.js';
+import { FILE_TYPE, FLAG, MADE_BY, MAX_16 } from '../../lib/zip/records.js';
+import { copiedVersion, keepsDescriptor } from '../../lib/zip/update/copy.js';
+import type { ManifestEntry } from '../manifest/schema.js';
+import { Problem } from '../problem.js';
+import type { KeptFields } from './plan.js';
+
+/** What a merged entry keeps of its header, under the time and the mode that the manifest gives. */
+export function keptFields(
+  member: DirectoryEntry,
+  given: ManifestEntry,
+  isEmpty: boolean,
+): KeptFields {
+  const { header } = member;
+  const extra = new ZipExtraData(header.extra);
+  // The writer makes its own Zip64 field, and writes names and comments as UTF-8.
+  const dropped: number[] = [EXTRA_TAG.zip64, EXTRA_TAG.unicodePath, EXTRA_TAG.unicodeComment];
+  if (isEmpty) dropped.push(EXTRA_TAG.aes);
+  if (given.mtime !== undefined) dropped.push(EXTRA_TAG.unixTime, EXTRA_TAG.ntfsTime);
+  for (const tag of dropped) extra.delete(tag);
+  // Written again also because its central form may announce times that it does not hold.
+  const ownTime = extra.getUnixTimes()?.mtime;
+  const mtime = given.mtime ?? (ownTime && ownTime.getTime() / 1000);
+  if (mtime !== undefined) setExactTime(extra, mtime);
+  const extraBytes = extra.toBuffer();
+  if (extraBytes.length + RESERVED_EXTRA > MAX_16) {
+    throw new Problem(
+      'source_unsupported',
+      `${quote(member.name)} has more extra data than can be copied`,
+    );
+  }
+
+  // ZipCrypto's check byte is then part of the DOS time.
+  const isTied = !isEmpty && keepsDescriptor(header);
+  const mode = member.type === 'file' ? given.mode : undefined;
+  return {
+    flags: isEmpty ? 0 : header.flags & ~FLAG.utf8 & (isTied ? ~0 : ~FLAG.descriptor),
+    dosTime: isTied || given.mtime === undefined ? header.dosTime : toDosTime(given.mtime),
+    madeBy: mode === undefined ? header.madeBy : MADE_BY,
+    versionNeeded: isEmpty ? 0 : copiedVersion(header),
+    internalAttributes: header.internalAttributes,
+    externalAttributes:
+      mode === undefined ? header.externalAttributes : (FILE_TYPE.file | mode) * 0x10000,
+    extra: extraBytes.toString('base64'),
+  };
+}
