@@ -2,7 +2,7 @@ import type { z } from 'zod';
 import { quote } from '../../lib/errors.js';
 import { Problem, type ProblemCode, type ProblemItem } from '../problem.js';
 
-const MAX_FAULTS = 50;
+export const MAX_FAULTS = 50;
 
 type Path = readonly PropertyKey[];
 

@@ -1,5 +1,6 @@
 import { ByteReader } from '../../lib/io/byte-reader.js';
 import { Tally } from '../../lib/zip/content.js';
+import { MAX_FAULTS } from '../manifest/faults.js';
 import type { Scope } from '../scope.js';
 import { seekMember, zipSource } from '../sources/members.js';
 import type { MemberLocation, RemoteLocation } from '../sources/source.js';
@@ -16,7 +17,8 @@ type Member = DraftEntry & { entry: { location: MemberLocation } };
 export async function pinRemoteFiles(draft: Draft): Promise<void> {
   const failures = new Map<DraftEntry, unknown>();
   const queue = draft.items.values();
-  const isHopeless = (): boolean => draft.manifest.onMissing === 'fail' && failures.size >= 50;
+  const isHopeless = (): boolean =>
+    draft.manifest.onMissing === 'fail' && failures.size >= MAX_FAULTS;
 
   const work = async (): Promise<void> => {
     for (const item of queue) {
