@@ -12,8 +12,6 @@ const MAX_GLOB_LENGTH = 1024;
 const MAX_WILDCARDS = 10;
 const FIRST_SECOND = Date.parse('0001-01-01T00:00:00Z') / 1000;
 const LAST_SECOND = Date.parse('9999-12-31T23:59:59Z') / 1000;
-const FRAMING_HEADERS =
-  /^(?:connection|content-length|expect|if-range|keep-alive|range|transfer-encoding|upgrade)$/i;
 
 export function text(): z.ZodString {
   return z
@@ -122,7 +120,7 @@ export const globs = z.preprocess(
 const headerName = z
   .string()
   .regex(/^[\w!#$%&'*+.^`|~-]+$/, { error: 'is not a valid header name' })
-  .refine((name) => !FRAMING_HEADERS.test(name), { error: 'is a header that zipspout sets' });
+  .refine((name) => name.toLowerCase() !== 'range', { error: 'is a header that zipspout sets' });
 
 const headerValue = z.preprocess(
   (value) => (typeof value === 'number' ? String(value) : value),

@@ -113,3 +113,12 @@ t.test('60 downloads from S3 are cancelled, and the next one works', async (t) =
   await idle();
   await until('no socket is held', () => sockets().length <= before + 4);
 });
+
+t.test('headers that were copied from a browser work, less those of its connection', async (t) => {
+  const { origin, texts } = await startStage(t);
+  const url = origin.put('a', 'text');
+  const headers = { Cookie: 'id=1', Connection: 'Upgrade', Upgrade: 'h2c', 'Content-Length': 9 };
+  t.strictSame(await texts([{ name: 'a', url, headers }]), { a: 'text' });
+  const { cookie, upgrade, 'content-length': length } = origin.requests[0].headers;
+  t.strictSame([cookie, upgrade, length], ['id=1', undefined, undefined]);
+});
