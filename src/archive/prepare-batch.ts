@@ -1,6 +1,6 @@
 import type { Parcel } from '../../lib/io/scratch.js';
 import type { EncodedBlock } from '../../lib/zip/compression.js';
-import type { EncodedContent } from '../../lib/zip/content.js';
+import { type EncodedContent, withDescriptor } from '../../lib/zip/content.js';
 import { frameSized } from '../../lib/zip/framing.js';
 import { METHOD } from '../../lib/zip/records.js';
 import type { PlanEntry, PlanOptions } from '../plan/plan.js';
@@ -73,9 +73,7 @@ function toContent(
       shape.kind === 'framed' ? frameSized([body], size) : body,
     );
   }
-  if (options.bufferPerEntry === false && !blocks) {
-    return { method, body, sums: () => ({ crc32, size }), bound: Math.max(size, compressedSize) };
-  }
   // The writer holds the body to the measured length.
-  return { method, crc32, size, compressedSize: blocks?.[0] ?? compressedSize, body };
+  const content = { method, crc32, size, compressedSize: blocks?.[0] ?? compressedSize, body };
+  return options.bufferPerEntry === false && !blocks ? withDescriptor(content) : content;
 }
