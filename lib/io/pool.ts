@@ -2,7 +2,7 @@
 export const BLOCK_SIZE = 256 * 1024;
 
 /** The fourth class fits a block together with a deflate window. */
-const CLASSES = [4, 16, 64, 288, 1024].map((kibibytes) => kibibytes * 1024);
+const CLASSES = [4, 16, 64, 288, 1024, 2048].map((kibibytes) => kibibytes * 1024);
 const MAX_IDLE_BYTES = 48 * 1024 * 1024;
 const IDLE_MS = 10_000;
 

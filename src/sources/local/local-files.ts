@@ -15,11 +15,11 @@ import { type Found, findOnThread } from './find-jobs.js';
 import { faultOfOpen, isAsPinned, OPEN_FLAGS, type PinnedFile, under } from './open-file.js';
 import {
   type Batch,
+  type RangeJob,
   readBatchOnThread,
-  readWholeOnThread,
   type SmallFile,
+  type SummedRange,
   sumRangeOnThread,
-  type WholeFile,
 } from './read-jobs.js';
 
 const PATHS_PER_JOB = 500;
@@ -83,13 +83,8 @@ export class LocalFiles {
     return readBatchOnThread({ root: this.#root, files, memory }, signal);
   }
 
-  readWhole(
-    file: PinnedFile,
-    memory: ArrayBuffer[],
-    needsCrc: boolean,
-    signal: AbortSignal,
-  ): Promise<WholeFile> {
-    return readWholeOnThread({ root: this.#root, file, memory, needsCrc }, signal);
+  sumRange(job: Omit<RangeJob, 'root'>, signal: AbortSignal): Promise<SummedRange> {
+    return sumRangeOnThread({ ...job, root: this.#root }, signal);
   }
 
   async checksum(file: PinnedFile, signal: AbortSignal): Promise<number> {
@@ -97,9 +92,9 @@ export class LocalFiles {
     let sum = 0;
     for (let start = 0; start < size; start += SUM_STEP) {
       const range = { start, end: Math.min(start + SUM_STEP, size) };
-      const result = await sumRangeOnThread({ root: this.#root, file, range, sum }, signal);
-      if (typeof result === 'string') throw fileProblem(file.path, result);
-      sum = result;
+      const result = await this.sumRange({ file, range, sum }, signal);
+      if (typeof result.sum === 'string') throw fileProblem(file.path, result.sum);
+      sum = result.sum;
     }
     return sum;
   }

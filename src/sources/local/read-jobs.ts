@@ -37,60 +37,36 @@ export function readBatch(job: { root: string; files: SmallFile[]; memory: Array
   return { memory, results };
 }
 
-export interface WholeFile {
-  memory: ArrayBuffer[];
-  /** The CRC, or 0 where none was asked for. */
-  result: number | FileFault;
-}
-
-/** Fills the buffers in turn with all of a file. */
-export function readWhole(job: {
-  root: string;
-  file: PinnedFile;
-  memory: ArrayBuffer[];
-  needsCrc: boolean;
-}): WholeFile {
-  const { root, file, memory, needsCrc } = job;
-  const { size = 0 } = file;
-  let sum = 0;
-  const fault = readFrom(root, file, (fd) => {
-    let position = 0;
-    for (const buffer of memory) {
-      // In steps that are summed while they are still in the processor's cache.
-      for (let at = 0; at < buffer.byteLength && position < size; at += BLOCK_SIZE) {
-        const step = new Uint8Array(buffer, at, Math.min(BLOCK_SIZE, size - position));
-        if (!readFully(fd, step, step.length, position)) return false;
-        if (needsCrc) sum = crc32(step, sum);
-        position += step.length;
-      }
-    }
-    return true;
-  });
-  return { memory, result: fault ?? sum };
-}
-
-let sumBuffer: Buffer | undefined;
-
-/** Extends `sum` by a range of a file. */
-export function sumRange(job: {
+export interface RangeJob {
   root: string;
   file: PinnedFile;
   range: ByteRange;
+  /** The CRC of what comes before the range. */
   sum: number;
-}): number | FileFault {
-  sumBuffer ??= Buffer.allocUnsafeSlow(BLOCK_SIZE);
-  const buffer = sumBuffer;
-  const { start, end } = job.range;
-  let { sum } = job;
-  const fault = readFrom(job.root, job.file, (fd) => {
-    for (let position = start; position < end; position += buffer.length) {
-      const length = Math.min(buffer.length, end - position);
-      if (!readFully(fd, buffer, length, position)) return false;
-      sum = crc32(buffer.subarray(0, length), sum);
+  /** Where the bytes are to be kept, if they are. */
+  memory?: ArrayBuffer;
+}
+
+export interface SummedRange extends Pick<RangeJob, 'memory'> {
+  sum: number | FileFault;
+}
+
+let sumBuffer: ArrayBuffer | undefined;
+
+/** Extends a CRC by a range of a file, in steps that are summed while they are in the cache. */
+export function sumRange({ root, file, range, sum, memory }: RangeJob): SummedRange {
+  sumBuffer ??= new ArrayBuffer(BLOCK_SIZE);
+  const into = memory ?? sumBuffer;
+  const fault = readFrom(root, file, (fd) => {
+    for (let position = range.start; position < range.end; position += BLOCK_SIZE) {
+      const length = Math.min(BLOCK_SIZE, range.end - position);
+      const step = new Uint8Array(into, memory ? position - range.start : 0, length);
+      if (!readFully(fd, step, length, position)) return false;
+      sum = crc32(step, sum);
     }
     return true;
   });
-  return fault ?? sum;
+  return { memory, sum: fault ?? sum };
 }
 
 /** The file is checked after it was read, which also proves that it did not change meanwhile. */
@@ -121,5 +97,4 @@ function readFully(fd: number, into: Uint8Array, length: number, position: numbe
 }
 
 export const readBatchOnThread = onThreads(import.meta.url, readBatch);
-export const readWholeOnThread = onThreads(import.meta.url, readWhole);
 export const sumRangeOnThread = onThreads(import.meta.url, sumRange);
