@@ -7,7 +7,7 @@ const SHARE = 48 * 1024 * 1024;
 /** From this load on, memory is short. */
 const SHORT_LOAD = 0.25;
 const SMALL_CHUNK = 64 * 1024;
-export const LARGE_CHUNK: number = 1024 * 1024;
+export const LARGE_CHUNK: number = 2 * 1024 * 1024;
 /** More than the buffers of a socket take from a writer whose reader has stopped. */
 const PROOF_BYTES = 8 * 1024 * 1024;
 
@@ -67,18 +67,31 @@ export class Scratch {
     return this.#held + size <= SHARE * portion && this.#memory.hasRoom(size, portion);
   }
 
+  /** Whether the archives together hold all the memory that they may, the stalled ones included. */
+  get isSpent(): boolean {
+    return this.#memory.load >= 1;
+  }
+
   /** Never refuses, so that every archive can move on. Ask `hasRoom` for what can wait. */
   take(size: number): Buffer<ArrayBuffer> {
     const buffer = acquire(size);
-    this.#count(buffer.buffer.byteLength);
+    this.count(buffer.buffer.byteLength);
     return buffer;
   }
 
   /** Takes back a buffer from `take`, by any view of it. */
   give(view: Uint8Array): void {
     if (this.#isClosed) return;
-    this.#count(-view.buffer.byteLength);
+    this.count(-view.buffer.byteLength);
     release(view);
+  }
+
+  /** Counts memory that the archive holds in another form, or with a negative number, has freed. */
+  count(bytes: number): void {
+    if (this.#isClosed) return;
+    this.#held += bytes;
+    this.#memory.used += bytes;
+    if (this.#isStalled) this.#memory.stalled += bytes;
   }
 
   /** Puts aside a view of a buffer from `take`, until `open` or `discard`. */
@@ -141,7 +154,7 @@ export class Scratch {
   /** Buffers that are still out may be in use by the system, so they are left to the collector. */
   close(): void {
     for (const parcel of this.#parked) void this.discard(parcel);
-    this.#count(-this.#held);
+    this.count(-this.#held);
     this.#isClosed = true;
     this.#spool.clear();
   }
@@ -149,12 +162,5 @@ export class Scratch {
   #setStalled(isStalled: boolean): void {
     if (isStalled !== this.#isStalled) this.#memory.stalled += isStalled ? this.#held : -this.#held;
     this.#isStalled = isStalled;
-  }
-
-  #count(bytes: number): void {
-    if (this.#isClosed) return;
-    this.#held += bytes;
-    this.#memory.used += bytes;
-    if (this.#isStalled) this.#memory.stalled += bytes;
   }
 }

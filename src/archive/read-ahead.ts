@@ -106,6 +106,8 @@ export async function* readAhead<Result>(
 
   const hasRoomFor = ({ weight = guess }: Task<Result>): boolean => {
     if (queue.length >= MAX_TASKS || !scratch.hasRoom(BLOCK_SIZE, PORTION)) return false;
+    // What a connection holds cannot move to the spool, should this client stall as well.
+    if (scratch.isSpent) return false;
     return queue.reduce((bytes, { turn }) => bytes + (turn.weight ?? guess), weight) <= MAX_BYTES;
   };
   const admit = (): void => {

@@ -68,6 +68,8 @@ export interface OpenRequest extends Pin {
   range?: ByteRange;
   /** Aborting frees all that the source holds, whether or not `chunks` was ever started. */
   signal: AbortSignal;
+  /** Hears by how many bytes the memory that a connection may hold has grown or shrunk. */
+  onHeld?: (change: number) => void;
 }
 
 /** A source that has answered. Its facts are those of the whole, also where a range was asked. */

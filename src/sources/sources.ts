@@ -37,7 +37,10 @@ export class Sources {
     request: OpenRequest,
   ): Promise<OpenSource> {
     if (location.kind === 'inline') return openInline(location, request);
-    if (location.kind !== 'file') return this.#counted(await this.remote.open(location, request));
+    if (location.kind !== 'file') {
+      const onHeld = (change: number): void => this.#scratch.count(change);
+      return this.#counted(await this.remote.open(location, { ...request, onHeld }));
+    }
 
     const source = this.#counted(await this.local.open(location, request, this.#scratch));
     const { size = 0, version, signal } = request;

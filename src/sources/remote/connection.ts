@@ -58,11 +58,15 @@ export class Connection {
     return chunk;
   }
 
-  /** Lets go of the origin but keeps what has arrived, which is all of a small file. */
-  drop(): void {
-    this.#kept ??= this.#attempt.buffered();
-    this.#dropped = true;
-    this.close();
+  /** Lets go of the origin. What has arrived is kept if it is all the rest; returns its length. */
+  drop(): number {
+    if (!this.#dropped) {
+      const arrived = this.#attempt.buffered();
+      if (arrived && this.position + arrived.length === this.head.end) this.#kept = arrived;
+      this.#dropped = true;
+      this.close();
+    }
+    return this.#kept?.length ?? 0;
   }
 
   close(): void {

@@ -1,6 +1,7 @@
 import type { Agent, buildConnector } from 'undici';
 import { errorCode } from '../../../lib/errors.js';
 import type { Reach } from './allow-list.js';
+import { withLargeReads } from './large-reads.js';
 import { lookupPublic } from './public-address.js';
 
 export interface AgentOptions {
@@ -14,18 +15,15 @@ export async function createAgents({ timeoutMs, ca }: AgentOptions): Promise<Rec
   const undici = await import('undici');
   // Silence is timed by the attempt. This later limit only frees a socket that never connects.
   const connect = { timeout: timeoutMs + 1000, ...(ca && { ca }) };
-  const agent = (connector: buildConnector.connector): Agent =>
+  const agent = (options: buildConnector.BuildOptions): Agent =>
     new undici.Agent({
-      connect: reportingResets(connector),
+      connect: reportingResets(withLargeReads(undici.buildConnector, options)),
       headersTimeout: 0,
       bodyTimeout: 0,
       keepAliveMaxTimeout: 10_000,
       maxHeaderSize: 64 * 1024,
     });
-  return {
-    any: agent(undici.buildConnector(connect)),
-    public: agent(undici.buildConnector({ ...connect, lookup: lookupPublic })),
-  };
+  return { any: agent(connect), public: agent({ ...connect, lookup: lookupPublic }) };
 }
 
 /** undici takes `ECONNRESET` for the proper end of a body without a length. Renamed, it is a fault. */

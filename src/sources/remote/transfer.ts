@@ -1,10 +1,15 @@
 import { crc32 } from 'node:zlib';
+import { dispose } from '../../../lib/io/dispose.js';
 import { Problem } from '../../problem.js';
 import type { OpenRequest, OpenSource } from '../source.js';
 import { Connection } from './connection.js';
 import { changedFault, PassingFault } from './faults.js';
 import { type Patience, Retries } from './retries.js';
 import type { Ask, Head, Transport } from './transport.js';
+
+/** What a connection that nobody reads holds of its body, in the socket and in the HTTP client. */
+const UNREAD_BYTES = 256 * 1024;
+const CONNECTION_BYTES = 32 * 1024;
 
 /** The bytes of one request, all from one version of the file, over any number of connections. */
 export class Transfer {
@@ -23,6 +28,7 @@ export class Transfer {
   #connection: Connection | undefined;
   #idleTimer: NodeJS.Timeout | undefined;
   #consumerWaits = false;
+  #held = 0;
 
   constructor(transport: Transport, patience: Patience, request: OpenRequest) {
     this.#transport = transport;
@@ -52,6 +58,8 @@ export class Transfer {
       for (let chunk = await this.#next(); chunk; chunk = await this.#next()) {
         this.#watchIdleness();
         yield chunk;
+        // Nothing else lies in a buffer that the chunk fills, and the next read reuses its memory.
+        if (chunk.length === chunk.buffer.byteLength) dispose(chunk);
       }
     } finally {
       clearTimeout(this.#idleTimer);
@@ -133,15 +141,17 @@ export class Transfer {
 
   async #connect(ask: Ask): Promise<Connection> {
     const { signal } = this.#request;
-    const connection = await Connection.open(this.#transport, ask, this.#patience, signal);
-    const fault = this.#faultOf(connection.head);
-    if (fault) {
-      connection.close();
-      throw fault;
+    this.#hold(CONNECTION_BYTES + Math.min((this.#end ?? Infinity) - this.#position, UNREAD_BYTES));
+    try {
+      this.#connection = await Connection.open(this.#transport, ask, this.#patience, signal);
+      const fault = this.#faultOf(this.#connection.head);
+      if (fault) throw fault;
+      this.#size ??= this.#connection.head.size;
+      return this.#connection;
+    } catch (error) {
+      this.#disconnect();
+      throw error;
     }
-    this.#size ??= connection.head.size;
-    this.#connection = connection;
-    return connection;
   }
 
   #faultOf({ size, version }: Head): Problem | undefined {
@@ -169,12 +179,18 @@ export class Transfer {
   }
 
   #onIdle(): void {
-    if (!this.#consumerWaits && this.#connection?.head.ranges) this.#connection.drop();
+    if (!this.#consumerWaits && this.#connection?.head.ranges) this.#hold(this.#connection.drop());
   }
 
   #disconnect(): void {
     this.#connection?.close();
     this.#connection = undefined;
+    this.#hold(0);
+  }
+
+  #hold(bytes: number): void {
+    this.#request.onHeld?.(bytes - this.#held);
+    this.#held = bytes;
   }
 }
 

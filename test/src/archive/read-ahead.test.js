@@ -1,5 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
+import { Budget } from '#lib/io/budget.js';
+import { Scratch } from '#lib/io/scratch.js';
+import { readAhead } from '#src/archive/read-ahead.js';
 import { useAsTmpdir } from '#support/folders.js';
 import { assertWeRead } from '#support/own-readers.js';
 import { seeded } from '#support/random.js';
@@ -33,6 +36,37 @@ t.test('the next entries are fetched, and no more than a window of them', async 
   await askedAhead(t, 32, { size: 1000 });
   await askedAhead(t, 24, { size: MIB });
   await askedAhead(t, 1, { size: 1000, memoryLimit: 1 });
+});
+
+t.test('open connections count as memory, so a crowd opens few ahead', async (t) => {
+  const { origin, download, service, idle } = await startStage(t, { memoryLimit: '8MiB' });
+  const { opened, open } = gate();
+  origin.fault = () => opened;
+  const files = Array(12).fill(origin.put('a', DATA.subarray(0, 1000)));
+  const crowd = Array.from({ length: 20 }, () => download(files));
+  await until('each has asked for its first', () => origin.requests.length >= crowd.length);
+  await sleep(200);
+  t.ok(origin.requests.length <= crowd.length + 8, `${origin.requests.length} are asked for`);
+  t.ok(service.usage().memory >= origin.requests.length * 256 * 1024);
+  open();
+  t.match(await Promise.all(crowd), Array(crowd.length).fill({ outcome: 'whole' }));
+  await idle();
+});
+
+t.test('nothing starts ahead once stalled clients hold all the memory', async (t) => {
+  const startedBeside = async (stalledBytes) => {
+    const memory = new Budget(64 * MIB);
+    const stalled = new Scratch(memory);
+    stalled.count(stalledBytes);
+    stalled.noteStalled();
+    let started = 0;
+    const tasks = Array(3).fill({ weight: 1, start: async () => started++ });
+    const scope = { scratch: new Scratch(memory), signal: new AbortController().signal };
+    await readAhead(tasks.values(), scope).next();
+    return started;
+  };
+  t.equal(await startedBeside(64 * MIB - 1), 3);
+  t.equal(await startedBeside(64 * MIB), 1);
 });
 
 t.test(

@@ -158,6 +158,23 @@ t.test('an idle connection is dropped, and replaced on demand', async (t) => {
   t.equal(origin.requests.at(-1).count, 1, 'what has arrived is not fetched again');
 });
 
+t.test('a connection counts as memory until it is dropped, fails or ends', async (t) => {
+  const { origin, open } = await startHttp(t, {}, { idleMs: 20 });
+  let held = 0;
+  const request = { onHeld: (change) => (held += change) };
+  const large = await open(origin.put('large', LARGE), request);
+  t.ok(held >= 256 * 1024);
+  await until('it is dropped with all that had arrived', () => held === 0);
+  t.ok(LARGE.equals(await collect(large.chunks)));
+  t.equal(held, 0);
+
+  const small = await open(origin.put('small', 'all here'), request);
+  await until('only its body is held', () => held === 'all here'.length);
+  await collect(small.chunks);
+  await t.rejects(open(`${origin.url}/none`, request), { code: 'source_not_found' });
+  t.equal(held, 0);
+});
+
 t.test('an origin may close idle connections again and again', async (t) => {
   const { origin, open } = await startHttp(t);
   const parts = [];
