@@ -6,7 +6,7 @@ import { median } from './figures.js';
 import { peakBytes } from './proc.js';
 import { withScope } from './scope.js';
 
-const RUNS = 3;
+const RUNS = 5;
 
 export interface Contestant {
   name: string;
