@@ -89,10 +89,7 @@ export class Lookahead implements AsyncIterable<Uint8Array> {
     this.wantsFlush = chunk.length === 0;
     for (let offset = 0; offset < chunk.length; ) {
       const tail = this.#blocks.at(-1)?.isFull ? undefined : this.#blocks.pop();
-      const expected = this.#size > this.length ? this.#size - this.length : BLOCK_SIZE;
-      const buffer = tail
-        ? await scratch.open(tail.parcel)
-        : scratch.take(Math.min(expected, BLOCK_SIZE));
+      const buffer = tail ? await scratch.open(tail.parcel) : scratch.take(this.#nextBlockSize());
       const filled = tail?.length ?? 0;
       const count = Math.min(chunk.length - offset, buffer.length - filled);
       buffer.set(chunk.subarray(offset, offset + count), filled);
@@ -103,9 +100,17 @@ export class Lookahead implements AsyncIterable<Uint8Array> {
       const isFull = filled + count === buffer.length;
       this.#blocks.push({ parcel, length: filled + count, isFull });
       // One block is always allowed, so that a short entry never needs the spool.
-      if (isFull && this.#blocks.length > 1 && !scratch.hasRoom(BLOCK_SIZE)) {
+      const [first, second] = this.#blocks;
+      if (isFull && first && second && !scratch.hasRoom(BLOCK_SIZE)) {
+        await scratch.shed(first.parcel);
         await scratch.shed(parcel);
       }
     }
+  }
+
+  /** The first block is what `peek` shows, so its size must not depend on free memory. */
+  #nextBlockSize(): number {
+    const rest = this.#size > this.length ? this.#size - this.length : Infinity;
+    return Math.min(rest, BLOCK_SIZE, this.length > 0 ? this.#scratch.chunkSize : Infinity);
   }
 }

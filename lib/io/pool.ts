@@ -1,3 +1,5 @@
+import { dispose } from './dispose.js';
+
 /** The unit in which data is held, deflated and sent. The bytes of an archive depend on it. */
 export const BLOCK_SIZE = 256 * 1024;
 
@@ -30,7 +32,10 @@ export function acquire(size: number): Buffer<ArrayBuffer> {
 export function release(view: Uint8Array): void {
   const memory = view.buffer as ArrayBuffer;
   const list = idle.get(memory.byteLength);
-  if (!list || idleBytes + memory.byteLength > MAX_IDLE_BYTES) return;
+  if (!list || idleBytes + memory.byteLength > MAX_IDLE_BYTES) {
+    dispose(view);
+    return;
+  }
   list.push(memory);
   idleBytes += memory.byteLength;
   timer ??= setInterval(emptyIfUnused, IDLE_MS).unref();

@@ -15,7 +15,7 @@ import type { Answer, Ask, Transport } from './transport.js';
 const MAX_REDIRECTS = 10;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 /** How much of a body is taken in before anybody reads it. */
-const BODY_BUFFER = 128 * 1024;
+const BODY_BUFFER = 64 * 1024;
 
 /** A URL to ask, and the entry's own headers as far as they may go there. */
 interface Hop {
