@@ -116,7 +116,11 @@ t.test('lets go of its source on a break, and of a stalled one on a signal', asy
   t.ok(left.destroyed);
 
   const stalled = new PassThrough();
-  await t.rejects(readTar(stalled, { signal: AbortSignal.timeout(1) }), { name: 'TimeoutError' });
+  const controller = new AbortController();
+  const reason = new Error('too slow');
+  // The timer of `AbortSignal.timeout` would not keep the process alive.
+  setTimeout(() => controller.abort(reason), 1);
+  await t.rejects(readTar(stalled, { signal: controller.signal }), reason);
   t.ok(stalled.destroyed);
 });
 
