@@ -3,12 +3,14 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { type IncomingMessage, request } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { serveFolder } from '#support/nginx.js';
 import { curl, type Download } from '../rig/curl.js';
 import { MiB, mebibytes, percent, percentile } from '../rig/figures.js';
 import { peakBytes } from '../rig/proc.js';
 import { type Contestant, checkedDownload, race, type Timing } from '../rig/race.js';
 import type { Case, Finding } from '../rig/report.js';
 import type { Service, Stage } from '../rig/stage.js';
+import { fetchAll } from './remote.js';
 
 const PROBES = 600;
 const PROBE_INTERVAL_MS = 10;
@@ -49,6 +51,16 @@ async function untilSocketsAreFull(service: Service): Promise<void> {
   }
 }
 
+async function memoryBeside(service: Service, clients: number, who: string): Promise<Finding> {
+  const held = await service.metric('zipspout_active_downloads');
+  const peak = peakBytes(service.pid);
+  return {
+    measure: `${held} ${who}`,
+    result: `${mebibytes(peak)} resident at the peak`,
+    target: { text: `${clients} in under 512 MiB`, isMet: held >= clients && peak < 512 * MiB },
+  };
+}
+
 export const LOAD_CASES: Record<string, Case> = {
   async healthz(stage) {
     const service = await stage.service();
@@ -83,16 +95,11 @@ export const LOAD_CASES: Record<string, Case> = {
     await Promise.all(asked.map(({ download }) => stall(stage, download)));
     await untilSocketsAreFull(service);
     const beside = await race([media, mixed]);
-    const held = await service.metric('zipspout_active_downloads');
 
-    const measure = `${held} clients that stop reading`;
-    const peak = peakBytes(service.pid);
+    const memory = await memoryBeside(service, clients, 'clients that stop reading');
+    const { measure } = memory;
     const findings: Finding[] = [
-      {
-        measure,
-        result: `${mebibytes(peak)} resident at the peak`,
-        target: { text: `${clients} in under 512 MiB`, isMet: held >= clients && peak < 512 * MiB },
-      },
+      memory,
       ...beside.map(({ name, seconds }, index) => {
         const share = (usual[index] as Timing).seconds / seconds;
         const result = `a new download (${name.split(', ')[1]}) has ${percent(share)} of its usual speed`;
@@ -101,5 +108,18 @@ export const LOAD_CASES: Record<string, Case> = {
     ];
     const renamed = beside.map((timing) => ({ ...timing, name: `${timing.name}, beside them` }));
     return { findings, timings: [...usual, ...renamed] };
+  },
+
+  async 'stalled-remote'(stage) {
+    const clients = stage.workloads.scaled(500);
+    const names = stage.workloads.media();
+    const { url } = await serveFolder(stage.scope, stage.workloads.root);
+    const service = await stage.service(url);
+    const job = fetchAll(url, names);
+    const { download } = service.post(job, stage.contentsOf(job));
+    await Promise.all(Array.from({ length: clients }, () => stall(stage, download)));
+    await untilSocketsAreFull(service);
+    const who = 'clients of media from nginx that stop reading';
+    return { findings: [await memoryBeside(service, clients, who)], timings: [] };
   },
 };

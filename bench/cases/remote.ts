@@ -7,7 +7,7 @@ import type { Case } from '../rig/report.js';
 import { contest } from './contest.js';
 import { STORERS } from './local.js';
 
-function fetchAll(origin: string, names: string[]): Job {
+export function fetchAll(origin: string, names: string[]): Job {
   const entries = names.map((name) => ({ name, url: `${origin}/${name}` }));
   return { entries, compression: 'store' };
 }

@@ -31,7 +31,7 @@ export function startNginx(t, directives) {
     t,
     ({ port, folder }) => `
       pid ${folder}/nginx.pid;
-      events {}
+      events { worker_connections 4096; }
       http {
         access_log ${folder}/access.log;
         ${temporary.map((name) => `${name}_temp_path ${folder}/${name};`).join('\n')}
