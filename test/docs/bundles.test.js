@@ -5,7 +5,7 @@ import { needs } from '#support/programs.js';
 import { seeded } from '#support/random.js';
 import { startServer } from '#support/server.js';
 
-t.test('the examples work', needs('curl'), async (t) => {
+t.test('the examples work', needs('bash', 'curl'), async (t) => {
   const random = seeded('photos');
   const photos = { 'photos/a.jpg': random.bytes(5000), 'photos/list.txt': random.text(5000) };
   const KEY = 'a-key-for-the-examples';
