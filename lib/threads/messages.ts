@@ -7,8 +7,8 @@ export interface JobRequest {
 
 export type JobReply = { output: unknown } | { error: Error; code: string | undefined };
 
-/** An input or output moves the buffers of its `memory` field to the other thread, uncopied. */
+/** An input or output moves the buffer in its `memory` field to the other thread, uncopied. */
 export function transferList(value: unknown): ArrayBuffer[] {
   const memory = (value as { memory?: unknown } | undefined)?.memory;
-  return [memory].flat().filter((each) => each instanceof ArrayBuffer);
+  return memory instanceof ArrayBuffer ? [memory] : [];
 }
