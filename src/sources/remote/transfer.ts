@@ -1,4 +1,4 @@
-import { crc32 } from 'node:zlib';
+import { crc32 } from '../../../lib/codec/crc32.js';
 import { dispose } from '../../../lib/io/dispose.js';
 import { Problem } from '../../problem.js';
 import type { OpenRequest, OpenSource } from '../source.js';
@@ -93,7 +93,7 @@ export class Transfer {
       const part = (from: number, to = Infinity): Uint8Array =>
         chunk.subarray(Math.max(from - offset, 0), Math.max(to - offset, 0));
       if (offset < this.#position && this.#first?.version === undefined) {
-        replayed = extendChecksum(replayed, part(this.#start, this.#position));
+        replayed = crc32(part(this.#start, this.#position), replayed);
         const caughtUp = connection.position >= this.#position;
         if (caughtUp && replayed !== this.#checksum) throw changedFault(this.#transport.label);
       }
@@ -109,7 +109,7 @@ export class Transfer {
   }
 
   #deliver(chunk: Uint8Array): Uint8Array {
-    if (this.#first?.version === undefined) this.#checksum = extendChecksum(this.#checksum, chunk);
+    if (this.#first?.version === undefined) this.#checksum = crc32(chunk, this.#checksum);
     this.#position += chunk.length;
     this.#retries.reset();
     return chunk;
@@ -192,9 +192,4 @@ export class Transfer {
     this.#request.onHeld?.(bytes - this.#held);
     this.#held = bytes;
   }
-}
-
-/** zlib answers 0 for some empty views, whatever the sum so far. */
-function extendChecksum(sum: number, bytes: Uint8Array): number {
-  return bytes.length > 0 ? crc32(bytes, sum) : sum;
 }
