@@ -2,9 +2,9 @@ import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { createDeflateRaw, createInflateRaw } from 'node:zlib';
 import type { PartNumber } from '../archive/archive.js';
+import { planBytes } from '../capacity/prices.js';
 import type { Lease } from '../capacity/quota.js';
 import type { Plan, PlanEntry } from '../plan/plan.js';
-import { entryBytes } from '../plan/weight.js';
 import { Problem } from '../problem.js';
 
 /**
@@ -50,7 +50,7 @@ export async function encodeRecord(record: BundleRecord, signal: AbortSignal): P
   const head: Head = {
     ...record,
     plan: { ...record.plan, entries: [] },
-    heapBytes: weigh(entries),
+    heapBytes: planBytes({ entries }),
   };
   function* lines(): Generator<string> {
     yield `${JSON.stringify(head)}\n`;
@@ -78,7 +78,7 @@ export async function decodeRecord(
     signal.throwIfAborted();
     if (head) {
       const entries = JSON.parse(line) as PlanEntry[];
-      if (head.heapBytes === undefined) await lease?.reserve(weigh(entries), signal);
+      if (head.heapBytes === undefined) await lease?.reserve(planBytes({ entries }), signal);
       head.plan.entries.push(...entries.map(withSharedPath));
     } else {
       head = JSON.parse(line) as Head;
@@ -88,10 +88,6 @@ export async function decodeRecord(
   if (!head) throw new Problem('bundle_damaged', "the link's record is empty; make a new link");
   const { heapBytes: _, ...record } = head;
   return { ...record, version };
-}
-
-function weigh(entries: PlanEntry[]): number {
-  return entries.reduce((total, entry) => total + entryBytes(entry), 0);
 }
 
 /** Most files of a folder are named as their path, and the two can be one string. */

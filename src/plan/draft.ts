@@ -2,6 +2,7 @@ import { quote } from '../../lib/errors.js';
 import { normalizeName } from '../../lib/names.js';
 import { MAX_16 } from '../../lib/zip/records/records.js';
 import { Allowance } from '../allowance.js';
+import { entryBytes } from '../capacity/prices.js';
 import { SLOT_BYTES, stringBytes, valueBytes } from '../heap-sizes.js';
 import { Faults } from '../manifest/fault-list.js';
 import type { Manifest, ManifestEntry } from '../manifest/schema.js';
@@ -11,7 +12,6 @@ import type { Scope } from '../scope.js';
 import { asProblem, isSourceFault } from '../source-faults.js';
 import { Expansion } from './limits.js';
 import type { MergedArchive, MissingFile, PlanEntry } from './plan.js';
-import { entryBytes } from './weight.js';
 
 /** What planning must remember of an entry, as bits. */
 export const TRAIT = {

@@ -125,6 +125,4 @@ export interface SourceKind<Kind extends OwnLocation> {
   open(location: Kind, request: OpenRequest, context: SourceContext): Promise<OpenSource>;
   /** Fixes the source for all later downloads. Undefined where there is nothing to find out. */
   pin(location: Kind, request: PinRequest, context: SourceContext): Promise<Pinned> | undefined;
-  /** What the location takes on the heap. */
-  heapBytes(location: Kind): number;
 }

@@ -1,5 +1,4 @@
 import { Tally } from '../../../lib/zip/write/content.js';
-import { objectBytes, valueBytes } from '../../heap-sizes.js';
 import type { Pinned, PinRequest, RemoteLocation, SourceContext, SourceKind } from '../source.js';
 import { checkStatedSize } from '../stated-size.js';
 
@@ -12,7 +11,6 @@ export const remoteKind: SourceKind<RemoteLocation> = {
   /** A listing has described a file that has its version already. */
   pin: (location, request, context) =>
     request.version === undefined ? describe(location, request, context) : undefined,
-  heapBytes: (location) => objectBytes(0) + valueBytes(location),
 };
 
 async function describe(

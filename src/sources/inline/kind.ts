@@ -1,4 +1,3 @@
-import { objectBytes, stringBytes } from '../../heap-sizes.js';
 import type { InlineLocation, SourceKind } from '../source.js';
 import { inlineChunks } from './bytes.js';
 
@@ -11,5 +10,4 @@ export const inlineKind: SourceKind<InlineLocation> = {
   },
   /** The plan holds the content itself. */
   pin: () => undefined,
-  heapBytes: ({ data }) => objectBytes(3) + stringBytes(data),
 };

@@ -1,4 +1,3 @@
-import { objectBytes, stringBytes } from '../../heap-sizes.js';
 import type { FileLocation, SourceKind } from '../source.js';
 
 export const fileKind: SourceKind<FileLocation> = {
@@ -13,5 +12,4 @@ export const fileKind: SourceKind<FileLocation> = {
   },
   /** Looking a file up has already given its size and version. */
   pin: () => undefined,
-  heapBytes: ({ path }) => objectBytes(2) + stringBytes(path),
 };

@@ -1,6 +1,5 @@
 import { createHash } from 'node:crypto';
 import { Tally } from '../../../lib/zip/write/content.js';
-import { objectBytes } from '../../heap-sizes.js';
 import type { Pinned, PinRequest, SourceKind, SuppliedLocation } from '../source.js';
 import { suppliedChunks } from './content.js';
 
@@ -12,8 +11,6 @@ export const suppliedKind: SourceKind<SuppliedLocation> = {
   /** Nothing proves that a second stream would be the same, unless its CRC was stated. */
   pin: (location, request) =>
     typeof location.content() === 'function' ? undefined : digest(location, request),
-  /** The content itself is the caller's. */
-  heapBytes: () => 4 * objectBytes(4),
 };
 
 async function digest({ content }: SuppliedLocation, request: PinRequest): Promise<Pinned> {
