@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import t from 'tap';
 import { startDaemon } from '#support/daemon.js';
 import { tempFolder } from '#support/folders.js';
+import { needs } from '#support/programs.js';
 import { startS3 } from '#support/s3.js';
 import { bytesOf } from '#support/server.js';
 import { textsOf } from '#support/stage.js';
@@ -30,7 +31,7 @@ function makeProject(t) {
 }
 
 for (const script of ['express.js', 'fastify.js', 'hono.js']) {
-  t.test(`the guide's ${script}`, async (t) => {
+  t.test(`the guide's ${script}`, needs('minio'), async (t) => {
     const s3 = await startS3(t, { 'shop-files': { 'orders/1042/a.jpg': 'a', 'orders/7/b': 'b' } });
     const cwd = makeProject(t);
     const env = { ...s3.env, PORT: await freePort() };

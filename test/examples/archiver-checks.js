@@ -98,6 +98,5 @@ export async function checkUpload(t, script) {
   const s3 = await startS3(t, { media: photos, exports: {} });
   const { code, stderr } = await run(process.execPath, [script], { env: s3.env });
   t.equal(code, 0, stderr);
-  const response = await fetch(`${s3.endpoint}/exports/photos.zip`);
-  await assertOpens(t, await bytesOf(response), photos, { readers: ['python'] });
+  await assertOpens(t, await s3.get('exports', 'photos.zip'), photos, { readers: ['python'] });
 }

@@ -22,4 +22,6 @@ for (const name of FRAMEWORKS) {
   });
 }
 
-t.test('an S3 multipart upload', needs('python3'), (t) => checkUpload(t, compile('s3-upload')));
+t.test('an S3 multipart upload', needs('python3', 'minio'), (t) =>
+  checkUpload(t, compile('s3-upload')),
+);

@@ -112,7 +112,9 @@ async function checkExamples(t, cwd) {
   for (const name of FRAMEWORKS) {
     await t.test(name, (t) => checkFramework(t, join(cwd, `${name}.js`)));
   }
-  await t.test('an S3 multipart upload', (t) => checkUpload(t, join(cwd, 's3-upload.js')));
+  await t.test('an S3 multipart upload', needs('minio'), (t) =>
+    checkUpload(t, join(cwd, 's3-upload.js')),
+  );
 }
 
 t.test('the lock file names no registry', async (t) => {

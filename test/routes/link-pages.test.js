@@ -26,33 +26,37 @@ t.test('a browser gets a page, and a program JSON, with the same status', async 
   }
 });
 
-t.test('no reply shows an origin, a bucket or a path; the log and the status do', async (t) => {
-  const stage = await startS3Stage(t, { 'hidden/b.jpg': 'b' }, { tree: { 'hidden/a.jpg': 'a' } });
-  const { origin, s3 } = stage;
-  const cases = [
-    [{ path: 'hidden/a.jpg' }, () => rmSync(join(stage.root, 'hidden'), { recursive: true })],
-    [{ url: 's3://media/hidden/b.jpg' }, () => s3.put('media', 'hidden/b.jpg', 'other')],
-    [{ url: origin.put('hidden/c.jpg', 'c') }, () => origin.remove('hidden/c.jpg')],
-    [
-      { url: origin.put('hidden/d.jpg', 'd') },
-      () => origin.put('hidden/d.jpg', 'd', { status: 403 }),
-    ],
-  ];
-  for (const [source, spoil] of cases) {
-    const link = await stage.bundle({ entries: [{ name: 'photo.jpg', ...source }] });
-    await spoil();
-    let last;
-    for (const init of [{ method: 'HEAD' }, { headers: BROWSER }, {}]) {
-      last = await fetch(link.url, init);
-      if (!init.method) t.ok(last.status >= 400);
-      t.notMatch(JSON.stringify([...last.headers]) + (await last.text()), /hidden|media|127\.0/);
+t.test(
+  'no reply shows an origin, a bucket or a path; the log and the status do',
+  needs('minio'),
+  async (t) => {
+    const stage = await startS3Stage(t, { 'hidden/b.jpg': 'b' }, { tree: { 'hidden/a.jpg': 'a' } });
+    const { origin, s3 } = stage;
+    const cases = [
+      [{ path: 'hidden/a.jpg' }, () => rmSync(join(stage.root, 'hidden'), { recursive: true })],
+      [{ url: 's3://media/hidden/b.jpg' }, () => s3.put('media', 'hidden/b.jpg', 'other')],
+      [{ url: origin.put('hidden/c.jpg', 'c') }, () => origin.remove('hidden/c.jpg')],
+      [
+        { url: origin.put('hidden/d.jpg', 'd') },
+        () => origin.put('hidden/d.jpg', 'd', { status: 403 }),
+      ],
+    ];
+    for (const [source, spoil] of cases) {
+      const link = await stage.bundle({ entries: [{ name: 'photo.jpg', ...source }] });
+      await spoil();
+      let last;
+      for (const init of [{ method: 'HEAD' }, { headers: BROWSER }, {}]) {
+        last = await fetch(link.url, init);
+        if (!init.method) t.ok(last.status >= 400);
+        t.notMatch(JSON.stringify([...last.headers]) + (await last.text()), /hidden|media|127\.0/);
+      }
+      const requestId = last.headers.get('x-request-id');
+      const { lastError } = await (await stage.request(`/v1/bundles/${link.id}/status`)).json();
+      t.match(lastError, { requestId, detail: /hidden|media|127\.0|photo\.jpg/ });
+      t.ok(stage.logs.some(({ detail }) => detail === lastError.detail));
     }
-    const requestId = last.headers.get('x-request-id');
-    const { lastError } = await (await stage.request(`/v1/bundles/${link.id}/status`)).json();
-    t.match(lastError, { requestId, detail: /hidden|media|127\.0|photo\.jpg/ });
-    t.ok(stage.logs.some(({ detail }) => detail === lastError.detail));
-  }
-});
+  },
+);
 
 t.test('with ERROR_URL a browser is sent there, unless it would save the page', async (t) => {
   const { request } = await startServer(t, { errorUrl: 'https://shop.example/sorry?lang=de' });

@@ -1,4 +1,4 @@
-// The parts of S3 that s3rver lacks, as scripts for the mock origin's `fault` hook.
+// What S3 does and MinIO does not, as scripts for the mock origin's `fault` hook.
 import { createHash } from 'node:crypto';
 import { crc32 } from 'node:zlib';
 

@@ -1,69 +1,88 @@
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
+// A real MinIO on loopback, until the test ends. Guard the test with `needs('minio')`.
 import { mkdtempSync, rmSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { devNull, tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { childEnv } from './programs.js';
+import { startDaemon } from './daemon.js';
+import { needs } from './programs.js';
+import { freePort } from './waiting.js';
 
-/** Runs in the child, which ends with its parent even if that is killed. */
-const SERVER = `
-  const [, module, directory, ...buckets] = process.argv;
-  const configureBuckets = buckets.map((name) => ({ name }));
-  new (require(module))({ address: '127.0.0.1', port: 0, silent: true, directory, configureBuckets })
-    .run()
-    .then(({ port }) => process.send(port));
-  process.on('disconnect', () => process.exit());
-`;
+const KEYS = { accessKeyId: 'zipspout-test', secretAccessKey: 'zipspout-test-secret' };
+const PUTS_AT_ONCE = 8;
 
 /** The settings that lead the AWS SDK to `endpoint`, and to nothing of this machine's own. */
 export const s3Env = (endpoint) => ({
   AWS_ENDPOINT_URL: endpoint,
   AWS_ENDPOINT_URL_S3: endpoint,
   AWS_REGION: 'us-east-1',
-  AWS_ACCESS_KEY_ID: 'S3RVER',
-  AWS_SECRET_ACCESS_KEY: 'S3RVER',
+  AWS_ACCESS_KEY_ID: KEYS.accessKeyId,
+  AWS_SECRET_ACCESS_KEY: KEYS.secretAccessKey,
   AWS_CONFIG_FILE: devNull,
   AWS_SHARED_CREDENTIALS_FILE: devNull,
   AWS_EC2_METADATA_DISABLED: 'true',
 });
 
 /**
- * Starts s3rver on loopback until the test ends (`t` may be null), with buckets filled from
- * `{ bucket: { key: content } }`. Gives `{ endpoint, env, put, remove, close }`.
+ * Starts MinIO with buckets filled from `{ bucket: { key: content } }`. Gives its `endpoint`, the
+ * `env` that leads to it, and the AWS SDK's client as `sdk`. `put` takes more of PutObject's fields.
+ * A file that calls this outside any test is skipped as a whole where there is no MinIO.
  */
-export async function startS3(t, buckets = {}) {
-  const directory = mkdtempSync(join(tmpdir(), 'zipspout-s3-'));
-  const module = createRequire(import.meta.url).resolve('s3rver');
-  // Its continuation tokens use DES, which only the legacy provider has.
-  const args = ['--openssl-legacy-provider', '-e', SERVER, module, directory];
-  const child = spawn(process.execPath, [...args, ...Object.keys(buckets)], {
-    env: childEnv({ NODE_NO_WARNINGS: '1' }),
-    stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
-  });
-  const exited = once(child, 'exit');
-  const close = async () => {
-    child.kill('SIGKILL');
-    await exited;
-    rmSync(directory, { recursive: true, force: true });
-  };
-  t?.teardown(close);
-  const [port] = await Promise.race([once(child, 'message'), exited]);
-  if (child.exitCode !== null || child.signalCode) throw new Error('s3rver did not start');
-
-  const endpoint = `http://127.0.0.1:${port}`;
-  const send = async (bucket, key, request) => {
-    const path = key.split('/').map(encodeURIComponent).join('/');
-    const response = await fetch(`${endpoint}/${bucket}/${path}`, request);
-    const text = await response.text();
-    if (!response.ok) throw new Error(`s3rver answered ${response.status}: ${text}`);
-  };
-  const put = (bucket, key, content, headers) =>
-    send(bucket, key, { method: 'PUT', body: Buffer.from(content), headers });
-  const remove = (bucket, key) => send(bucket, key, { method: 'DELETE' });
-
-  for (const [bucket, objects] of Object.entries(buckets)) {
-    for (const [key, content] of Object.entries(objects)) await put(bucket, key, content);
+export async function startS3(t, buckets = {}, { region } = {}) {
+  const { skip } = needs('minio');
+  if (skip && t.plan && !t.parent) {
+    t.plan(0, skip);
+    await new Promise(() => t.on('end', () => process.exit()));
   }
-  return { endpoint, env: s3Env(endpoint), put, remove, close };
+  const endpoint = await startMinio(t, region);
+  process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
+  const { S3 } = await import('@aws-sdk/client-s3');
+  const sdk = new S3({
+    endpoint,
+    region: region ?? 'us-east-1',
+    credentials: { ...KEYS },
+    forcePathStyle: true,
+    requestChecksumCalculation: 'WHEN_REQUIRED',
+  });
+  t.teardown(() => sdk.destroy());
+  const put = (Bucket, Key, content, fields = {}) =>
+    sdk.putObject({ Bucket, Key, Body: Buffer.from(content), ...fields });
+  const get = async (Bucket, Key) =>
+    Buffer.from(await (await sdk.getObject({ Bucket, Key })).Body.transformToByteArray());
+  const remove = (Bucket, Key) => sdk.deleteObject({ Bucket, Key });
+  const putAll = async (bucket, objects) => {
+    const queue = Object.entries(objects).values();
+    const work = async () => {
+      for (const [key, content] of queue) await put(bucket, key, content);
+    };
+    await Promise.all(Array.from({ length: PUTS_AT_ONCE }, work));
+  };
+
+  for (const [Bucket, objects] of Object.entries(buckets)) {
+    await sdk.createBucket({ Bucket });
+    await putAll(Bucket, objects);
+  }
+  return { endpoint, env: s3Env(endpoint), sdk, put, putAll, get, remove };
+}
+
+async function startMinio(t, region) {
+  const folder = mkdtempSync(join(tmpdir(), 'zipspout-s3-'));
+  const address = `127.0.0.1:${await freePort()}`;
+  const endpoint = `http://${address}`;
+  const env = {
+    HOME: folder,
+    MINIO_ROOT_USER: KEYS.accessKeyId,
+    MINIO_ROOT_PASSWORD: KEYS.secretAccessKey,
+    MINIO_UPDATE: 'off',
+    MINIO_BROWSER: 'off',
+    ...(region && { MINIO_SITE_REGION: region }),
+  };
+  let daemon;
+  t.teardown(async () => {
+    await daemon?.stop('SIGKILL');
+    rmSync(folder, { recursive: true, force: true });
+  });
+  // It prints its address once it serves requests.
+  const isReady = (output) => output.includes(`API: ${endpoint}`);
+  const args = ['server', '--address', address, join(folder, 'data')];
+  daemon = await startDaemon('minio', args, isReady, { env });
+  return endpoint;
 }

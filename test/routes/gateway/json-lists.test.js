@@ -13,7 +13,7 @@ const jsonOf =
       .writeHead(status, headers)
       .end(typeof value === 'string' ? value : JSON.stringify(value));
 
-t.test("Esri/zipstream's JSON", needs('nginx'), async (t) => {
+t.test("Esri/zipstream's JSON", needs('nginx', 'minio'), async (t) => {
   const objects = { 'a%20+?.txt': 'alpha', 'b.txt': 'beta' };
   Object.assign(process.env, (await startS3(t, { media: objects })).env);
   const { application, get, logOf } = await startRig(t, { s3Buckets: 'media' });

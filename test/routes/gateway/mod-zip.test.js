@@ -15,7 +15,7 @@ const LARGE = seeded('large').bytes(3 << 20);
 const A = '- 5 /library/a.txt a.txt';
 const hex = (content) => crc32(content).toString(16);
 
-t.test('mod_zip lists', needs('nginx'), async (t) => {
+t.test('mod_zip lists', needs('nginx', 'minio'), async (t) => {
   const disk = tempFolder(t, {
     'library/a.txt': 'alpha',
     'library/b +%20ä.txt': 'beta',

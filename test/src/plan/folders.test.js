@@ -75,17 +75,3 @@ t.test('an S3 prefix with nothing under it is not found', async (t) => {
   const found = await names({ onMissing: 'skip', entries: ['s3://media/gone/'] });
   t.strictSame(found, ['MISSING-FILES.txt']);
 });
-
-t.test(
-  'an object with the name of a folder is its marker if empty, and else gives way',
-  async (t) => {
-    const objects = { 'job/log': 'x', 'job/log/1': '1', 'job/out': '', 'job/out/part-0.csv': '0' };
-    for (const [key, content] of Object.entries(objects)) await s3.put('media', key, content);
-    t.strictSame(await texts({ onDuplicate: 'fail', entries: ['s3://media/job/'] }), {
-      'job/log (2)': 'x',
-      'job/log/1': '1',
-      'job/out/': '',
-      'job/out/part-0.csv': '0',
-    });
-  },
-);

@@ -1,6 +1,7 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { needs } from '#support/programs.js';
 import { seeded } from '#support/random.js';
 import { assertAborted, startS3Stage, startStage } from '#support/stage.js';
 import { craftZip } from '#support/zip-craft.js';
@@ -8,22 +9,26 @@ import { craftZip } from '#support/zip-craft.js';
 const TOO_MANY = { status: 413, code: 'too_many_entries', detail: /ZIPSPOUT_MAX_ENTRIES/ };
 const TOO_LARGE = { status: 413, code: 'archive_too_large', detail: /ZIPSPOUT_MAX_ARCHIVE_SIZE/ };
 
-t.test('MAX_ENTRIES counts what folders, S3 and merged zips expand to', async (t) => {
-  const files = ['a', 'b', 'c', 'd', 'e', 'f'];
-  const folder = Object.fromEntries(files.map((name) => [`six/${name}`, name]));
-  const tree = { ...folder, 'six.zip': craftZip(files.map((name) => ({ name }))) };
-  const { names, refusal } = await startS3Stage(t, folder, { tree, maxEntries: 5 });
-  for (const six of [
-    { path: 'six' },
-    { url: 's3://media/six/' },
-    { path: 'six.zip', merge: true },
-  ]) {
-    const five = { ...six, exclude: 'f' };
-    t.equal((await names([five])).length, 5);
-    t.match(await refusal([six]), TOO_MANY);
-    t.match(await refusal({ onMissing: 'skip', entries: [five, 'gone'] }), TOO_MANY);
-  }
-});
+t.test(
+  'MAX_ENTRIES counts what folders, S3 and merged zips expand to',
+  needs('minio'),
+  async (t) => {
+    const files = ['a', 'b', 'c', 'd', 'e', 'f'];
+    const folder = Object.fromEntries(files.map((name) => [`six/${name}`, name]));
+    const tree = { ...folder, 'six.zip': craftZip(files.map((name) => ({ name }))) };
+    const { names, refusal } = await startS3Stage(t, folder, { tree, maxEntries: 5 });
+    for (const six of [
+      { path: 'six' },
+      { url: 's3://media/six/' },
+      { path: 'six.zip', merge: true },
+    ]) {
+      const five = { ...six, exclude: 'f' };
+      t.equal((await names([five])).length, 5);
+      t.match(await refusal([six]), TOO_MANY);
+      t.match(await refusal({ onMissing: 'skip', entries: [five, 'gone'] }), TOO_MANY);
+    }
+  },
+);
 
 t.test('links that fan out into a billion names are refused', async (t) => {
   const { root, refusal } = await startStage(t, { tree: { '9/': null }, maxEntries: 1000 });

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
 import { assertWeRead } from '#support/own-readers.js';
+import { needs } from '#support/programs.js';
 import { seeded } from '#support/random.js';
 import { assertAborted, gate, startS3Stage, startStage } from '#support/stage.js';
 import { until } from '#support/waiting.js';
@@ -98,7 +99,7 @@ t.test('200 small files, each 300 ms away, overlap and keep their order', async 
   t.ok(Math.max(...inFlight) >= 24, 'many were in flight together');
 });
 
-t.test('60 downloads from S3 are cancelled, and the next one works', async (t) => {
+t.test('60 downloads from S3 are cancelled, and the next one works', needs('minio'), async (t) => {
   const objects = { 'd/huge': HUGE, small: 'small' };
   const { begin, texts, downloads, idle } = await startS3Stage(t, objects, { memoryLimit: '8MiB' });
   const sockets = () => process.getActiveResourcesInfo().filter((kind) => /TCPSocket/.test(kind));

@@ -29,7 +29,7 @@ function startWith(t, env, options) {
   return { ...started, list };
 }
 
-/** The mock origin as a store, for the faults that s3rver does not have. */
+/** The mock origin as a store, for the faults that MinIO does not make. */
 async function startFaulty(t, fault, options) {
   const origin = await startOrigin(t, { 'media/file': DATA }, { fault });
   return { origin, ...startWith(t, s3Env(origin.url), options) };
@@ -73,14 +73,14 @@ t.test('keys are literal, and an object is its stored bytes', async (t) => {
   for (const { name, location, size, version } of objects) {
     t.equal(String(await read(`s3://media/${location.key}`, { size, version })), name);
   }
-  await s3.put('media', 'coded', gzipSync('text'), { 'content-encoding': 'gzip' });
+  await s3.put('media', 'coded', gzipSync('text'), { ContentEncoding: 'gzip' });
   t.same(await read('s3://media/coded'), gzipSync('text'));
 });
 
 t.test('a listing has every page, and the folder markers', async (t) => {
   const { list } = startWith(t, s3.env);
   const names = ['', ...Array.from({ length: 1001 }, (_, i) => `${1000 + i}`), 'sub/'];
-  for (const name of names) await s3.put('media', `many/${name}`, '');
+  await s3.putAll('media', Object.fromEntries(names.map((name) => [`many/${name}`, ''])));
   await s3.put('media', 'many-more', '');
   t.same(
     (await list('s3://media/many/')).map(({ name }) => name),

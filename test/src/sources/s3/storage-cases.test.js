@@ -133,6 +133,19 @@ t.test("a bucket's region is remembered", async (t) => {
   t.equal(store.requests.filter((request) => !isRight(request)).length, 1);
 });
 
+// MinIO lists no keys below one that is an object.
+t.test("an object with a folder's name is its marker if empty, and else gives way", async (t) => {
+  const objects = { 'job/log': 'x', 'job/log/1': '1', 'job/out': '', 'job/out/part-0.csv': '0' };
+  const { store, texts } = await startStore(t, objects);
+  store.fault = (request) => isListing(request) && listing(objects);
+  t.strictSame(await texts({ onDuplicate: 'fail', entries: ['s3://media/job/'] }), {
+    'job/log (2)': 'x',
+    'job/log/1': '1',
+    'job/out/': '',
+    'job/out/part-0.csv': '0',
+  });
+});
+
 t.test('an unordered listing gives the same bytes each time', async (t) => {
   const { store, archive } = await startStore(t, OBJECTS);
   const archiveOf = (objects) => {
