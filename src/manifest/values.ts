@@ -45,7 +45,8 @@ export const localPath = textUpTo(4096)
   .refine((path) => !path.includes('\0'), { error: 'holds a NUL character' });
 
 export const sourceUrl = textUpTo(MAX_FIELD_BYTES)
-  .trim()
+  // White space at the end of an S3 URL is part of its key.
+  .overwrite((url) => (/^\s*s3:\/\/[^/]+\//i.test(url) ? url.trimStart() : url.trim()))
   .refine((url) => /^s3:\/\/[^/]/i.test(url) || (/^https?:\/\//i.test(url) && URL.canParse(url)), {
     error: 'must be a whole URL that begins with http://, https:// or s3://',
   });

@@ -12,11 +12,14 @@ export const refusal = (status, code, headers) =>
 export const isListing = ({ url }) => url.includes('list-type=2');
 
 /** One page with `objects`, `{ key: content }`, which the origin must hold too. */
-export function listing(objects, { next, storageClasses = {} } = {}) {
+export function listing(
+  objects,
+  { next, storageClasses = {}, modified = new Date('2024-03-05T10:20:30Z') } = {},
+) {
   const contents = Object.entries(objects).map(
     ([key, content]) => `<Contents><Key>${key}</Key><Size>${content.length}</Size>
       <ETag>"${createHash('sha1').update(content).digest('hex')}"</ETag>
-      <LastModified>2024-03-05T10:20:30.000Z</LastModified>
+      <LastModified>${modified.toISOString()}</LastModified>
       <StorageClass>${storageClasses[key] ?? 'STANDARD'}</StorageClass></Contents>`,
   );
   const token = next ? `<NextContinuationToken>${next}</NextContinuationToken>` : '';

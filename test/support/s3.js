@@ -48,6 +48,13 @@ export async function startS3(t, buckets = {}, { region } = {}) {
   const get = async (Bucket, Key) =>
     Buffer.from(await (await sdk.getObject({ Bucket, Key })).Body.transformToByteArray());
   const remove = (Bucket, Key) => sdk.deleteObject({ Bucket, Key });
+  const presign = async (bucket, key, expiresIn) => {
+    const { host, pathname: path } = new URL(`${endpoint}/${bucket}/${encodeKey(key)}`);
+    const headers = { host, 'x-amz-content-sha256': 'UNSIGNED-PAYLOAD' };
+    const signer = await sdk.config.signer({ name: 'sigv4' });
+    const { query } = await signer.presign({ method: 'GET', path, headers }, { expiresIn });
+    return `${endpoint}${path}?${new URLSearchParams(query)}`;
+  };
   const putAll = async (bucket, objects) => {
     const queue = Object.entries(objects).values();
     const work = async () => {
@@ -60,8 +67,10 @@ export async function startS3(t, buckets = {}, { region } = {}) {
     await sdk.createBucket({ Bucket });
     await putAll(Bucket, objects);
   }
-  return { endpoint, env: s3Env(endpoint), sdk, put, putAll, get, remove };
+  return { endpoint, env: s3Env(endpoint), sdk, put, putAll, get, remove, presign };
 }
+
+const encodeKey = (key) => key.split('/').map(encodeURIComponent).join('/');
 
 async function startMinio(t, region) {
   const folder = mkdtempSync(join(tmpdir(), 'zipspout-s3-'));

@@ -146,9 +146,10 @@ function via(exchange: Exchange, coding?: string): SendOptions {
 
 /** The checksum of a multipart upload may instead be one of its parts' checksums. */
 function fullObjectCrc(
-  object: Pick<GetObjectOutput, 'ChecksumCRC32' | 'ChecksumType'>,
+  object: Pick<GetObjectOutput, 'ChecksumCRC32' | 'ChecksumType' | 'ETag'>,
 ): number | undefined {
   const { ChecksumCRC32: sum = '', ChecksumType: type } = object;
-  if (type !== 'FULL_OBJECT' || !/^[\w+/]{6}==$/.test(sum)) return undefined;
+  const isFull = type ? type === 'FULL_OBJECT' : /^"[\da-f]{32}"$/.test(object.ETag ?? '');
+  if (!isFull || !/^[\w+/]{6}==$/.test(sum)) return undefined;
   return Buffer.from(sum, 'base64').readUInt32BE();
 }

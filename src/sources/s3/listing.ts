@@ -6,12 +6,15 @@ import { percentDecode } from '../http/url.js';
 import type { Facts, S3Location } from '../source.js';
 import { s3Label } from './url.js';
 
+/** Intelligent-Tiering archives an object after 90 days without access, at the earliest. */
+const TIERING_MS = 89 * 86_400_000;
+
 /** An object in a folder. */
 export interface ListedObject extends Facts {
   /** Its key less the folder's. That of a folder marker ends in a slash. */
   name: string;
   location: S3Location;
-  /** Whether its storage class lets it be read only after a restore. */
+  /** Whether its storage class may let it be read only after a restore. */
   mayBeArchived: boolean;
 }
 
@@ -51,9 +54,15 @@ export function readPage(
       name: key.slice(prefix.length),
       location: { kind: 's3', bucket, key },
       size: object.Size,
-      mayBeArchived: object.StorageClass === 'GLACIER' || object.StorageClass === 'DEEP_ARCHIVE',
+      mayBeArchived: mayBeArchived(object),
       ...stamp(object),
     };
   });
   return { objects, next };
+}
+
+/** A listing does not say which tier of Intelligent-Tiering an object is in. */
+function mayBeArchived({ StorageClass: kind, LastModified: time }: _Object): boolean {
+  if (kind === 'INTELLIGENT_TIERING') return Date.now() - (time?.getTime() ?? 0) > TIERING_MS;
+  return kind === 'GLACIER' || kind === 'DEEP_ARCHIVE';
 }

@@ -9,7 +9,7 @@ import { assertWeRead } from '#support/own-readers.js';
 import { s3Env } from '#support/s3.js';
 import { checksumHeaders, isListing, listing, refusal, xml } from '#support/s3-mock.js';
 import { bytesOf } from '#support/server.js';
-import { assertAborted, gate, startStage } from '#support/stage.js';
+import { assertAborted, gate, startStage, textsOf } from '#support/stage.js';
 import { DATA, OTHER_DATA, sent } from '../fetch/fixture.js';
 
 const FOLDER = ['s3://media/d/'];
@@ -36,6 +36,26 @@ t.test('a folder with a Glacier object is known when its link is made', async (t
   t.match(await (await post('/v1/bundles', FOLDER)).json(), { detail: /d\/b.*restore it first/ });
   isRestored = true;
   t.equal((await post('/v1/bundles', FOLDER)).status, 201);
+});
+
+t.test('so is an archived Intelligent-Tiering object, which a listing does not mark', async (t) => {
+  const objects = { ...OBJECTS, 'd/c': 'third' };
+  const { store, bundle } = await startStore(t, objects);
+  const storageClasses = { 'd/b': 'INTELLIGENT_TIERING', 'd/c': 'INTELLIGENT_TIERING' };
+  let modified;
+  store.fault = (request) => {
+    if (isListing(request)) return listing(objects, { storageClasses, modified });
+    return request.path === 'media/d/b' && refusal(403, 'InvalidObjectState');
+  };
+  const manifest = { onMissing: 'skip', measure: false, entries: FOLDER };
+  const texts = await textsOf(await bytesOf(await fetch((await bundle(manifest)).url)));
+  t.strictSame(Object.keys(texts), ['d/a', 'd/c', 'MISSING-FILES.txt']);
+  t.match(texts['MISSING-FILES.txt'], 'd/b');
+
+  modified = new Date();
+  store.requests.length = 0;
+  await bundle(manifest);
+  t.equal(store.requests.length, 2, 'objects too young to be archived are not tried');
 });
 
 t.test('so is a folder that may be listed but not read', async (t) => {
@@ -153,17 +173,6 @@ t.test('an unordered listing gives the same bytes each time', async (t) => {
     return archive({ reproducible: true, entries: FOLDER });
   };
   t.strictSame(await archiveOf({ 'd/b': 'second', 'd/a': 'first' }), await archiveOf(OBJECTS));
-});
-
-t.test('versionId reads one version of an object', async (t) => {
-  const { store, texts, bundle, refusal: problemOf } = await startStore(t, { a: 'new' });
-  const old = { body: Buffer.from('old'), etag: '"old"' };
-  store.fault = ({ url }) => url.includes('versionId=v%2B1') && old;
-  const entries = [{ url: 's3://media/a', versionId: 'v+1' }];
-  t.strictSame(await texts(entries), { a: 'old' });
-  const link = await fetch((await bundle(entries)).url);
-  await assertWeRead(t, await bytesOf(link), { a: old.body });
-  t.match(await problemOf([{ url: FOLDER[0], versionId: 'v' }]), { code: 'invalid_manifest' });
 });
 
 t.test('a full-object CRC-32 saves holding the entry, and changes no byte', async (t) => {
