@@ -15,8 +15,13 @@ export class Renamer {
   readonly #taken = new Set<string>();
   /** The next number to try for a key, so that a thousand clashes do not take a million tries. */
   readonly #counts = new Map<string, number>();
-  readonly #unsettledFiles = new Set<string>();
-  readonly #unsettledFolders = new Map<Folder, Verdict>();
+  /**
+   * For a numbered segment that is taken, the next number that may be free. Long names that differ
+   * near their end are cut to one stem to make room for the number, and so compete for the same ones.
+   */
+  readonly #skips = new Map<string, number>();
+  readonly #filesToRename = new Set<string>();
+  readonly #foldersToRename = new Map<Folder, Verdict>();
   /** Folders whose path changes, by their own segment or one above. */
   readonly #moved = new Set<Folder>();
   readonly #newSegments = new Map<Folder, string>();
@@ -26,8 +31,8 @@ export class Renamer {
     this.#tree = new FolderTree((folder) => {
       onFolder?.(folder);
       const { parent = folder, segment } = folder;
-      const verdict = this.#claim(parent, segment);
-      if (verdict !== 'kept') this.#unsettledFolders.set(folder, verdict);
+      const verdict = this.#judge(parent, segment);
+      if (verdict !== 'kept') this.#foldersToRename.set(folder, verdict);
       if (verdict !== 'kept' || this.#moved.has(parent)) this.#moved.add(folder);
     });
   }
@@ -36,49 +41,66 @@ export class Renamer {
   add(name: string): Verdict {
     const folder = this.#tree.folderOf(name);
     const base = baseOf(name);
-    const verdict = base === '' ? 'kept' : this.#claim(folder, base);
-    if (verdict !== 'kept') this.#unsettledFiles.add(name);
+    const verdict = base === '' ? 'kept' : this.#judge(folder, base);
+    if (verdict !== 'kept') this.#filesToRename.add(name);
     if (verdict !== 'kept' || !this.#moved.has(folder)) return verdict;
-    const isMisspelt = (above: Folder): boolean => this.#unsettledFolders.get(above) === 'misspelt';
+    const isMisspelt = (above: Folder): boolean => this.#foldersToRename.get(above) === 'misspelt';
     return trailOf(folder).some(isMisspelt) ? 'misspelt' : 'kept';
   }
 
   rename(name: string): string {
     const folder = this.#tree.folderOf(name);
-    const isUnsettled = this.#unsettledFiles.has(name);
-    if (!isUnsettled && !this.#moved.has(folder)) return name;
+    const isToRename = this.#filesToRename.has(name);
+    if (!isToRename && !this.#moved.has(folder)) return name;
     const segments = trailOf(folder).map((above) => this.#segmentOf(above));
-    segments.push(isUnsettled ? this.#freeSegment(folder, baseOf(name)) : baseOf(name));
+    segments.push(isToRename ? this.#freeSegment(folder, baseOf(name)) : baseOf(name));
     return segments.join('/');
   }
 
-  #claim(folder: Folder, segment: string): Verdict {
+  #judge(folder: Folder, segment: string): Verdict {
     if (this.#spelling.repair(segment, { isTop: !folder.parent }) !== segment) return 'misspelt';
     return this.#take(folder, segment) ? 'kept' : 'duplicate';
   }
 
   #take(folder: Folder, segment: string): boolean {
     const { size } = this.#taken;
-    return this.#taken.add(keyIn(folder, this.#spelling.keyOf(segment))).size > size;
+    return this.#taken.add(this.#keyOf(folder, segment)).size > size;
   }
 
   #segmentOf(folder: Folder): string {
-    if (!this.#unsettledFolders.has(folder)) return folder.segment;
+    if (!this.#foldersToRename.has(folder)) return folder.segment;
     const segment =
       this.#newSegments.get(folder) ?? this.#freeSegment(folder.parent ?? folder, folder.segment);
     this.#newSegments.set(folder, segment);
     return segment;
   }
 
+  /** The repaired segment, or else the first numbered form of it that is free. */
   #freeSegment(folder: Folder, wanted: string): string {
     const isTop = !folder.parent;
-    let segment = this.#spelling.repair(wanted, { isTop });
-    const key = keyIn(folder, this.#spelling.keyOf(segment));
-    for (let count = this.#counts.get(key) ?? 2; !this.#take(folder, segment); count++) {
-      segment = this.#spelling.repair(wanted, { isTop, count });
-      this.#counts.set(key, count + 1);
+    const unnumbered = this.#spelling.repair(wanted, { isTop });
+    if (this.#take(folder, unnumbered)) return unnumbered;
+
+    const ownKey = this.#keyOf(folder, unnumbered);
+    const passed: { key: string; count: number }[] = [];
+    for (let count = this.#counts.get(ownKey) ?? 2; ; ) {
+      const segment = this.#spelling.repair(wanted, { isTop, count });
+      if (this.#take(folder, segment)) {
+        this.#counts.set(ownKey, count + 1);
+        for (const each of passed) {
+          // A number with one more digit cuts the stem elsewhere, so no skip goes past the first.
+          this.#skips.set(each.key, Math.min(count + 1, 10 ** `${each.count}`.length));
+        }
+        return segment;
+      }
+      const key = this.#keyOf(folder, segment);
+      passed.push({ key, count });
+      count = this.#skips.get(key) ?? count + 1;
     }
-    return segment;
+  }
+
+  #keyOf(folder: Folder, segment: string): string {
+    return keyIn(folder, this.#spelling.keyOf(segment));
   }
 }
 
