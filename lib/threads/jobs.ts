@@ -1,4 +1,4 @@
-import { usableCores } from './cores.js';
+import { usableCores } from './cgroup.js';
 import { FairQueue } from './fair-queue.js';
 import {
   InlineRunner,
