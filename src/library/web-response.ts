@@ -12,6 +12,8 @@ const CLIENT_LEFT = 499;
  * Some take an error there for the end, and send the part as a whole, so an error is never prompt.
  */
 const ERROR_DELAY_MS = 50;
+const NOT_UNDER_BUN =
+  'toResponse does not run under Bun, whose server can end a failed download as if it were whole; use send with node:http, or run on Node';
 
 /** Answers a web request. It resolves at the first byte, and rejects with a fault before that. */
 export async function toWebResponse(
@@ -19,6 +21,7 @@ export async function toWebResponse(
   downloads: Downloads,
   request: Request | ArchiveRequest,
 ): Promise<Response> {
+  if (process.versions.bun) throw toLibraryError(new Error(NOT_UNDER_BUN));
   const { status, headers, body } = decideDelivery(planned.archive, toArchiveRequest(request));
   const init = {
     status,
