@@ -2,7 +2,7 @@
 // only `*`, `?` and letters agrees with a regular expression.
 import assert from 'node:assert/strict';
 import { createFilter } from '#lib/files/walk/filter.js';
-import { compileGlob } from '#lib/files/walk/glob.js';
+import { matchesGlob } from '#lib/files/walk/glob.js';
 
 /** The longest that a manifest may state, and the longest path on Linux. */
 const MAX_GLOB_LENGTH = 1024;
@@ -33,15 +33,10 @@ export function check(input) {
   const name = second.slice(0, MAX_NAME_LENGTH).toWellFormed();
   createFilter({ include: [glob] })(name);
 
-  const ends = compileGlob(glob)(name);
-  assert.ok(
-    ends.every((end, index) => end > (ends[index - 1] ?? -1) && end <= name.length),
-    'the ends ascend',
-  );
   const escaped = glob.replace(/[^\w/]/gu, '\\$&');
-  assert.deepEqual(compileGlob(escaped)(glob), [glob.length], 'an escaped name matches itself');
+  assert.ok(matchesGlob(escaped, glob), 'an escaped name matches itself');
   if (/^[\w/?*]{0,12}$/.test(glob) && !glob.includes('**') && name.length < 40) {
     const pattern = new RegExp(`^${glob.replaceAll('?', '[^/]').replaceAll('*', '[^/]*')}$`, 'u');
-    assert.equal(ends.includes(name.length), pattern.test(name));
+    assert.equal(matchesGlob(glob, name), pattern.test(name));
   }
 }

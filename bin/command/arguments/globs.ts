@@ -1,4 +1,4 @@
-import { compileGlob } from '../../../lib/files/walk/glob.js';
+import { matchesGlob } from '../../../lib/files/walk/glob.js';
 
 /**
  * Restates globs over the names of a whole archive as globs over the inside of one of its folders,
@@ -20,5 +20,5 @@ function descend(glob: string[], folder: string[]): string[] {
   if (pattern === undefined) return ['**'];
   if (name === undefined) return [glob.join('/')];
   if (pattern === '**') return [...descend(glob, names), ...descend(patterns, folder)];
-  return compileGlob(pattern)(name).includes(name.length) ? descend(patterns, names) : [];
+  return matchesGlob(pattern, name) ? descend(patterns, names) : [];
 }

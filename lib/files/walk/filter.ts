@@ -1,4 +1,4 @@
-import { compileGlob } from './glob.js';
+import { compileGlob, Subject } from './glob.js';
 
 export interface Patterns {
   /**
@@ -12,16 +12,25 @@ export interface Patterns {
 
 export type NameFilter = (name: string) => boolean;
 
-/** Judges relative names with forward slashes, in which a folder ends in a slash. */
-export function createFilter(patterns: Patterns): NameFilter {
+/** So many steps of matching take about as long as a visit to one name in a folder. */
+const STEPS_PER_VISIT = 100;
+
+/**
+ * Judges relative names with forward slashes, in which a folder ends in a slash. `onWork` is told
+ * what a name has cost, in visits, where that is one or more.
+ */
+export function createFilter(patterns: Patterns, onWork?: (visits: number) => void): NameFilter {
   const wanted = (patterns.include ?? [])
     .filter((glob) => !isNegated(glob))
     .map((glob) => matcher(glob, !/[*?]/.test(glob) || glob.endsWith('/')));
   const unwanted = exclusionsOf(patterns).map((glob) => matcher(glob, true));
-  return (name) => {
-    const path = bare(name);
-    const fits = (matches: NameFilter): boolean => matches(path);
-    return !unwanted.some(fits) && (wanted.length === 0 || wanted.some(fits));
+  if (wanted.length + unwanted.length === 0) return () => true;
+  return (text) => {
+    const name = new Subject(bare(text));
+    const fits = (matches: Matcher): boolean => matches(name);
+    const isWanted = !unwanted.some(fits) && (wanted.length === 0 || wanted.some(fits));
+    if (name.steps >= STEPS_PER_VISIT) onWork?.(Math.floor(name.steps / STEPS_PER_VISIT));
+    return isWanted;
   };
 }
 
@@ -34,8 +43,12 @@ const isNegated = (glob: string): boolean => glob.startsWith('!');
 
 const bare = (name: string): string => (name.endsWith('/') ? name.slice(0, -1) : name);
 
-function matcher(glob: string, coversContents: boolean): NameFilter {
+type Matcher = (name: Subject) => boolean;
+
+function matcher(glob: string, coversContents: boolean): Matcher {
   const endsIn = compileGlob(bare(glob.replace(/^(?:\.?(?:\/|$))+/, '')) || '**');
-  return (path) =>
-    endsIn(path).some((end) => end === path.length || (coversContents && path[end] === '/'));
+  return (name) => {
+    const ends = endsIn(name);
+    return ends !== 0n && (ends & (coversContents ? name.end | name.slashes : name.end)) !== 0n;
+  };
 }

@@ -19,7 +19,7 @@ export interface Stretch {
 
 export interface Scan {
   findings: Finding[];
-  /** How many names were looked at, wanted or not. */
+  /** How many names were looked at, wanted or not. A name that takes many globs counts as several. */
   visited: number;
   /** What is left of the stretch, in order. */
   rest: Stretch[];
@@ -40,8 +40,11 @@ class Scanner implements Scan {
 
   constructor(rules: WalkRules) {
     this.#rules = rules;
-    this.#isWanted = createFilter(rules);
-    this.#mayEnter = createFilter({ exclude: exclusionsOf(rules) });
+    const onWork = (visits: number): void => {
+      this.visited += visits;
+    };
+    this.#isWanted = createFilter(rules, onWork);
+    this.#mayEnter = createFilter({ exclude: exclusionsOf(rules) }, onWork);
   }
 
   scan({ trail, prefix, names = this.#list(trail, prefix) }: Stretch): void {

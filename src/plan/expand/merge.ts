@@ -107,7 +107,7 @@ async function addMembers(
   draft.allowance.spend(valueBytes(archive));
   const number = draft.archives.push(archive) - 1;
   const prefix = prefixOf(given.name ?? '');
-  const isWanted = createFilter(given);
+  const isWanted = createFilter(given, (visits) => draft.expansion.visit(visits));
   const pace = new Pace(draft.scope.signal);
   // Of two entries with one name, readers end up with the later in the directory.
   const latest = new Map(members.map((member) => [member.name, member]));

@@ -52,7 +52,7 @@ async function addListing(
   prefix: string,
 ): Promise<void> {
   const { sources, signal, traceparent } = draft.scope;
-  const isWanted = createFilter(given);
+  const isWanted = createFilter(given, (visits) => draft.expansion.visit(visits));
   const start = draft.entries.length;
   let count = 0;
   let lastName = '';

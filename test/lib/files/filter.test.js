@@ -1,5 +1,7 @@
 import t from 'tap';
 import { createFilter } from '#lib/files/walk/filter.js';
+import { walkFolder } from '#lib/files/walk/walk.js';
+import { tempFolder } from '#support/folders.js';
 
 /** Each case is a glob, the names that it matches, and names that it does not. */
 function check(t, field, cases) {
@@ -63,4 +65,25 @@ t.test('exclude wins, also when it is written as a negated include', async (t) =
 t.test('neither many wildcards nor a deep name make it hang', async (t) => {
   t.notOk(createFilter({ include: [`${'*?'.repeat(10)}x`] })('a'.repeat(255)));
   t.ok(createFilter({ exclude: [`${'**/a/'.repeat(10)}x`] })('a/'.repeat(30_000)));
+});
+
+const STARRY = Array.from({ length: 100 }, (_, index) => `${'*a'.repeat(8)}*b${index}`);
+
+t.test('a glob takes a step for each of its parts, however long the name is', async (t) => {
+  let visits = 0;
+  const filter = createFilter({ include: STARRY }, (count) => {
+    visits += count;
+  });
+  for (let index = 0; index < 2000; index++) filter(`${'a'.repeat(250)}${index}`);
+  // That is 19 steps for each glob and name, and a little for looking through the name.
+  t.ok(visits >= 2000 * 19 && visits < 2000 * 21, `${visits} visits of 100 steps`);
+  t.ok(filter(`${'a'.repeat(250)}b99`));
+});
+
+t.test("the work of many globs counts among a walk's visits", async (t) => {
+  const folder = tempFolder(t, { ['a'.repeat(200)]: '' });
+  const visitsOf = async (include) =>
+    (await walkFolder(folder, { links: 'follow', include }).next()).value.visited;
+  t.equal(await visitsOf(['**/*.{jpg,png}']), 1);
+  t.ok((await visitsOf(STARRY)) > 18);
 });
