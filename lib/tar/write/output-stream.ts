@@ -1,8 +1,8 @@
 import { ArchiveError, checkInteger, quote } from '../../errors.js';
 import type { ByteSource } from '../../io/byte-reader.js';
 import { CallQueue } from '../../io/call-queue.js';
+import { partOf, takeStream } from '../../io/entry-content.js';
 import { ByteOutput } from '../../io/output.js';
-import { partOf } from '../../io/part-of.js';
 import type { Destination } from '../../io/sink.js';
 import { type TarEntryOptions, type TarHeader, toHeader } from '../entry.js';
 import { BLOCK_SIZE, paddingAfter } from '../ustar.js';
@@ -77,7 +77,7 @@ export class TarOutputStream {
       const isWhole = source instanceof Uint8Array;
       await this.#open(isWhole ? { ...entry, size: entry.size ?? source.length } : entry);
       if (isWhole) await this.#append(source);
-      else await this.#calls.interruptible(this.#appendAll(source));
+      else await this.#calls.interruptible(this.#appendAll(entry.name, source));
       await this.#close();
     });
   }
@@ -123,7 +123,8 @@ export class TarOutputStream {
     return this.#put(piece);
   }
 
-  async #appendAll(source: Exclude<ByteSource, Uint8Array>): Promise<void> {
+  async #appendAll(name: string, source: Exclude<ByteSource, Uint8Array>): Promise<void> {
+    takeStream(name, source);
     for await (const chunk of source) await this.#append(toBytes(chunk));
   }
 

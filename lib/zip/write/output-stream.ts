@@ -1,8 +1,8 @@
 import { ArchiveError, checkInteger, quote } from '../../errors.js';
 import { CallQueue } from '../../io/call-queue.js';
 import { Channel } from '../../io/channel.js';
+import { partOf, takeStream } from '../../io/entry-content.js';
 import { ByteOutput } from '../../io/output.js';
-import { partOf } from '../../io/part-of.js';
 import type { Destination } from '../../io/sink.js';
 import { normalizeName } from '../../names.js';
 import { FILE_TYPE, MAX_32 } from '../records/records.js';
@@ -157,7 +157,7 @@ export class ZipOutputStream {
     await this.#calls.run(async () => {
       await open();
       if (isWhole) await this.#calls.vital(this.#write(content));
-      else await this.#calls.interruptible(this.#writeAll(content));
+      else await this.#calls.interruptible(this.#writeAll(given.name, content));
       await this.#closeEntry();
     });
   }
@@ -244,7 +244,8 @@ export class ZipOutputStream {
     await entry.channel.send(bytes);
   }
 
-  async #writeAll(chunks: Iterable<Chunk> | AsyncIterable<Chunk>): Promise<void> {
+  async #writeAll(name: string, chunks: Iterable<Chunk> | AsyncIterable<Chunk>): Promise<void> {
+    takeStream(name, chunks);
     for await (const chunk of chunks) {
       this.#calls.throwIfFailed();
       await this.#write(chunk);

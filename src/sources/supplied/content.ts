@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
-import { quote } from '../../../lib/errors.js';
+import { ArchiveError, quote } from '../../../lib/errors.js';
+import { takeStream } from '../../../lib/io/entry-content.js';
 import { BLOCK_SIZE } from '../../../lib/memory/pool.js';
 import type { EntryContent } from '../../manifest/input.js';
 import { Problem } from '../../problem.js';
@@ -23,12 +24,21 @@ export async function suppliedChunks(
   const isWhole = typeof content === 'function' || !range;
   const { start, end } = isWhole && range ? range : { start: 0, end: Infinity };
 
+  const source = await openContent(content, range, signal).catch((error: unknown) => {
+    throw failure(error);
+  });
   let stream: Readable;
   try {
-    stream = toReadable(await openContent(content, range, signal)).on('error', () => {});
+    // A stated size shows whether a beginning that was read has been put back.
+    takeStream(name, source, { mustBeUnread: size === undefined });
+    stream = toReadable(source).on('error', () => {});
   } catch (error) {
-    throw failure(error);
+    throw error instanceof ArchiveError
+      ? new Problem('source_unreadable', error.message)
+      : failure(error);
   }
+  // A listener for 'data' would let chunks flow past before the entry's turn. This one holds them.
+  if (stream.readableFlowing) stream.on('readable', () => {});
   const stop = (): void => void stream.destroy();
   signal.addEventListener('abort', stop);
   if (signal.aborted) stop();
