@@ -4,7 +4,7 @@ import { mapInOrder } from '../../io/ordered-window.js';
 import { Scratch } from '../../memory/scratch.js';
 import { FileError, openPinned } from '../read/open-pinned.js';
 import { readBatchOnThread } from '../read/read-jobs.js';
-import { type FileFacts, versionOf } from '../walk/examine.js';
+import { type FileFacts, toArchiveError, versionOf } from '../walk/examine.js';
 import { systemPath } from '../walk/system-path.js';
 import type { FolderItem } from '../walk/walk.js';
 
@@ -36,7 +36,7 @@ function* slices(items: readonly FolderItem[]): Generator<FolderItem[]> {
 async function withContent(items: FolderItem[], signal?: AbortSignal): Promise<ReadableItem[]> {
   const small = items.filter(({ type, size }) => type === 'file' && size <= SMALL_SIZE);
   const files = small.map(({ path, size, version }) => ({ path, size, version, ...UNCOMPRESSED }));
-  const space = new ArrayBuffer(small.reduce((total, { size }) => total + size, 0));
+  const space = new ArrayBuffer(small.reduce((total, { size }) => total + size, 0) + 1);
   const job = { root: undefined, files, memory: space };
   const { memory, results } = await readBatchOnThread(job, signal);
 
@@ -67,6 +67,7 @@ export async function* readListedFile(listed: FileFacts): AsyncGenerator<Uint8Ar
   } catch (error) {
     if (!(error instanceof FileError)) throw error;
     if (error.cause) throw error.cause;
+    if (error.fault === 'missized') throw toArchiveError(path, error.fault);
     const now = await stat(systemPath(path)).catch(() => undefined);
     const code = now && now.size !== size ? 'size_mismatch' : 'file_changed';
     throw new ArchiveError(code, `${quote(path)} changed while the archive was being written`);

@@ -1,17 +1,10 @@
 import { open } from 'node:fs/promises';
 import { quote } from '../../errors.js';
 import type { Scratch } from '../../memory/scratch.js';
-import { type ReadableFile, readChunks } from '../read-file.js';
-import { FILE_FAULTS, type FileFault, toFileFault } from '../walk/examine.js';
+import { readChunks } from '../read-file.js';
+import { FILE_FAULTS, type FileFault, OPEN_FLAGS, toFileFault } from '../walk/examine.js';
 import { systemPath } from '../walk/system-path.js';
-import {
-  faultOfOpen,
-  isAsPinned,
-  OPEN_FLAGS,
-  type PinnedFile,
-  type Root,
-  under,
-} from './pinned-file.js';
+import { faultOfOpen, isAsPinned, type PinnedFile, type Root, under } from './pinned-file.js';
 
 /** A pinned file that cannot be read, or is no longer what it was. */
 export class FileError extends Error {
@@ -25,6 +18,9 @@ export class FileError extends Error {
   }
 }
 
+/** Takes the byte that a file should not have. Nothing reads it. */
+const BEYOND_END = new Uint8Array(1);
+
 export interface PinnedRead {
   /** From `start` up to but not including `end`. By default, the whole file. */
   range?: { start: number; end: number };
@@ -35,7 +31,7 @@ export interface PinnedRead {
 
 /**
  * Opens a file that must be as it was pinned, now and after each read, so that no changed
- * byte is ever handed out.
+ * byte is ever handed out. The read that reaches its stated size must also find its end there.
  * A chunk is valid until the next is asked for. Faults of the file are `FileError`s.
  */
 export async function openPinned(
@@ -43,7 +39,7 @@ export async function openPinned(
   pin: PinnedFile,
   { range = { start: 0, end: pin.size ?? 0 }, signal, scratch }: PinnedRead,
 ): Promise<AsyncIterable<Uint8Array>> {
-  const { path } = pin;
+  const { path, size } = pin;
   const file = await open(systemPath(under(root, path)), OPEN_FLAGS).catch((cause: unknown) => {
     throw new FileError(path, toFileFault(cause), { cause });
   });
@@ -56,21 +52,31 @@ export async function openPinned(
     signal?.throwIfAborted();
     const fault = faultOfOpen(file.fd, await file.stat(), root, pin);
     if (fault) throw new FileError(path, fault);
+    if (size === 0) await read(Buffer.alloc(0), 0, 0, 0);
   } catch (error) {
     close();
     throw error;
   }
 
-  const checked: ReadableFile = {
-    async read(into, offset, length, at) {
-      const result = await file.read(into, offset, length, at);
-      if (result.bytesRead > 0 && isAsPinned(await file.stat(), pin)) return result;
-      throw new FileError(path, 'changed');
-    },
-  };
+  async function read(
+    into: Buffer,
+    offset: number,
+    length: number,
+    at: number,
+  ): Promise<{ bytesRead: number }> {
+    const wanted = into.subarray(offset, offset + length);
+    const { bytesRead } = await file.readv(
+      at + length === size ? [wanted, BEYOND_END] : [wanted],
+      at,
+    );
+    if (!isAsPinned(await file.stat(), pin)) throw new FileError(path, 'changed');
+    const endsEarly = bytesRead === 0 && length > 0;
+    if (endsEarly || bytesRead > length) throw new FileError(path, 'missized');
+    return { bytesRead };
+  }
   async function* chunks(): AsyncGenerator<Uint8Array> {
     try {
-      yield* readChunks(checked, range, scratch);
+      yield* readChunks({ read }, range, scratch);
     } finally {
       close();
     }

@@ -1,4 +1,4 @@
-import { constants, readlinkSync, type Stats } from 'node:fs';
+import { readlinkSync, type Stats } from 'node:fs';
 import { sep } from 'node:path';
 import { type FileFault, isInside, versionOf } from '../walk/examine.js';
 
@@ -15,9 +15,6 @@ export interface PinnedFile extends Pin {
   /** Relative to the root. */
   path: string;
 }
-
-/** A path that has become a link or a FIFO since it was pinned is neither followed nor waited on. */
-export const OPEN_FLAGS: number = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
 export function under(root: Root, path: string): string {
   if (root === undefined) return path;

@@ -8,9 +8,9 @@ import {
   type EncodedBlock,
   encodeBlock,
 } from '../../zip/write/compression.js';
-import { type FileFault, toFileFault } from '../walk/examine.js';
+import { type FileFault, OPEN_FLAGS, toFileFault } from '../walk/examine.js';
 import { systemPath } from '../walk/system-path.js';
-import { faultOfOpen, OPEN_FLAGS, type PinnedFile, type Root, under } from './pinned-file.js';
+import { faultOfOpen, type PinnedFile, type Root, under } from './pinned-file.js';
 
 export interface SmallFile extends PinnedFile, CompressionSettings {
   size: number;
@@ -22,13 +22,18 @@ export interface Batch {
   results: (EncodedBlock | FileFault)[];
 }
 
-/** One synchronous pass over many files costs a fraction of an asynchronous call chain for each. */
+/**
+ * One synchronous pass over many files costs a fraction of an asynchronous call chain for each.
+ * `memory` needs one byte more than the files, so that the read of a file also shows its end.
+ */
 export function readBatch(job: { root: Root; files: SmallFile[]; memory: ArrayBuffer }): Batch {
   const { root, files, memory } = job;
   let offset = 0;
   const results = files.map((file) => {
     const space = new Uint8Array(memory, offset);
-    const fault = readFrom(root, file, (fd) => readFully(fd, space, file.size, 0));
+    const fault = readFrom(root, file, (fd) =>
+      readsExactly(fd, space.subarray(0, file.size + 1), file.size, 0),
+    );
     if (fault) return fault;
     const block = encodeBlock(space, file.size, file);
     offset += block.compressedSize;
@@ -62,15 +67,18 @@ export function sumRange({ root, file, range, sum, memory }: RangeJob): SummedRa
     for (let position = range.start; position < range.end; position += BLOCK_SIZE) {
       const length = Math.min(BLOCK_SIZE, range.end - position);
       const step = new Uint8Array(into, memory ? position - range.start : 0, length);
-      if (!readFully(fd, step, length, position)) return false;
+      if (!readsExactly(fd, step, length, position)) return false;
       sum = crc32(step, sum);
     }
-    return true;
+    return range.end !== file.size || readsExactly(fd, new Uint8Array(1), 0, range.end);
   });
   return { memory, sum: fault ?? sum };
 }
 
-/** The file is checked after it was read, which also proves that it did not change meanwhile. */
+/**
+ * `read` tells whether the file had the bytes that its size promises, and no others. The file is
+ * held to its pin afterwards, which also proves that it did not change meanwhile.
+ */
 function readFrom(
   root: Root,
   file: PinnedFile,
@@ -79,7 +87,8 @@ function readFrom(
   let fd: number | undefined;
   try {
     fd = openSync(systemPath(under(root, file.path)), OPEN_FLAGS);
-    return read(fd) ? faultOfOpen(fd, fstatSync(fd), root, file) : 'changed';
+    const fitsSize = read(fd);
+    return faultOfOpen(fd, fstatSync(fd), root, file) ?? (fitsSize ? undefined : 'missized');
   } catch (error) {
     const isNoFile = ['ELOOP', 'EISDIR', 'ESPIPE', 'EAGAIN'].includes(errorCode(error) ?? '');
     return isNoFile ? 'changed' : toFileFault(error);
@@ -88,13 +97,14 @@ function readFrom(
   }
 }
 
-function readFully(fd: number, into: Uint8Array, length: number, position: number): boolean {
-  for (let done = 0; done < length; ) {
-    const count = readSync(fd, into, done, length - done, position + done);
-    if (count === 0) return false;
+/** Whether just `length` bytes come, where as many are asked for as `into` has room for. */
+function readsExactly(fd: number, into: Uint8Array, length: number, position: number): boolean {
+  let done = 0;
+  for (;;) {
+    const count = readSync(fd, into, done, into.length - done, position + done);
     done += count;
+    if (count === 0 || done >= length) return done === length;
   }
-  return true;
 }
 
 export const readBatchOnThread = onThreads(import.meta.url, readBatch);

@@ -1,6 +1,15 @@
-import { accessSync, constants, lstatSync, type Stats } from 'node:fs';
+import {
+  accessSync,
+  closeSync,
+  constants,
+  fstatSync,
+  lstatSync,
+  openSync,
+  readSync,
+  type Stats,
+} from 'node:fs';
 import { sep } from 'node:path';
-import { errorCode } from '../../errors.js';
+import { ArchiveError, errorCode, quote } from '../../errors.js';
 import { asLatin1, realPathOf, systemPath, targetOf } from './system-path.js';
 
 export interface FileFacts {
@@ -29,6 +38,8 @@ export const FILE_FAULTS = {
   dangling: 'is a symbolic link to something that does not exist',
   reserved: 'is in the folder where the server keeps its own data',
   changed: 'has changed since the archive was planned',
+  missized:
+    'does not hold the number of bytes that its file system states, as can happen on a cloud drive; copy it to a local disk first',
 } as const;
 
 export type FileFault = keyof typeof FILE_FAULTS;
@@ -38,6 +49,11 @@ export function hasNoContent(fault: FileFault): boolean {
   return fault === 'dangling' || fault === 'special';
 }
 
+export function toArchiveError(path: string, fault: FileFault): ArchiveError {
+  const code = fault === 'missized' ? 'size_mismatch' : 'unsupported';
+  return new ArchiveError(code, `${quote(path)} ${FILE_FAULTS[fault]}`);
+}
+
 export interface LinkRules {
   links: 'follow' | 'keep';
   /** A real path that no followed link may leave. */
@@ -45,6 +61,9 @@ export interface LinkRules {
   /** The real path of a folder in which nothing may be read. */
   reserved?: string;
 }
+
+/** A path that has become a link or a FIFO since it was examined is neither followed nor waited on. */
+export const OPEN_FLAGS: number = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
 
 const READABLE_BY_ALL = 0o444;
 
@@ -85,14 +104,49 @@ export function examine(path: string, { links, root, reserved }: LinkRules): Fil
   if (reserved !== undefined && isInside(reserved, path)) return 'reserved';
   try {
     const stats = lstatSync(systemPath(path));
-    if (!stats.isSymbolicLink()) return toFacts(path, stats);
+    if (!stats.isSymbolicLink()) return checkedFacts(path, stats);
     if (links === 'keep') return toFacts(path, stats, asLatin1(targetOf(path)));
     const real = realPathOf(path);
     if (root !== undefined && !isInside(root, real)) return 'outside';
     if (reserved !== undefined && isInside(reserved, real)) return 'reserved';
-    return toFacts(real, lstatSync(systemPath(real)));
+    return checkedFacts(real, lstatSync(systemPath(real)));
   } catch (error) {
     return toFileFault(error);
+  }
+}
+
+/** Looks at a path that the caller has asked for by name, so that every fault is an error. */
+export function examineNamed(path: string, links: LinkRules['links']): FileFacts {
+  const facts = examine(path, { links });
+  if (typeof facts !== 'string') return facts;
+  // Where the system has an error of its own, such as ENOENT, callers expect that one.
+  lstatSync(systemPath(path));
+  throw toArchiveError(path, facts);
+}
+
+/**
+ * Reading a file to its end checks its size. But no download need read a file of size 0, which is
+ * what /proc and cloud drives state for content that they have yet to make, so that is checked here.
+ */
+function checkedFacts(path: string, stats: Stats): FileFacts | FileFault {
+  if (stats.size > 0 || !stats.isFile()) return toFacts(path, stats);
+  const fd = openSync(systemPath(path), OPEN_FLAGS);
+  try {
+    if (isEmpty(fd)) return toFacts(path, stats);
+    // It may just have been written to, or have been fetched because it was opened.
+    const now = fstatSync(fd);
+    return now.size > 0 ? toFacts(path, now) : 'missized';
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** A file that cannot be read is not known to be empty. */
+function isEmpty(fd: number): boolean {
+  try {
+    return readSync(fd, new Uint8Array(1), 0, 1, 0) === 0;
+  } catch {
+    return false;
   }
 }
 

@@ -5,7 +5,7 @@ import { OrderedWindow } from '../../io/ordered-window.js';
 import { Renamer } from '../../renaming/renamer.js';
 import { mayNeedRepair, WRITABLE } from '../../renaming/spelling.js';
 import { THREADS } from '../../threads/jobs.js';
-import { FILE_FAULTS, hasNoContent } from './examine.js';
+import { FILE_FAULTS, hasNoContent, toArchiveError } from './examine.js';
 import { type FolderItem, type Scan, type Stretch, scanOnThread, type WalkRules } from './scan.js';
 
 export type { FolderItem };
@@ -43,9 +43,12 @@ export async function listFolder(folder: string, options: ListOptions): Promise<
         continue;
       }
       const { name, fault } = finding;
-      const complaint = name === '' && fault === 'missing' ? 'is no folder' : FILE_FAULTS[fault];
-      if (options.onLeftOut && hasNoContent(fault)) options.onLeftOut(name, complaint);
-      else throw new ArchiveError('unsupported', `${quote(join(folder, name))} ${complaint}`);
+      if (name === '' && fault === 'missing') {
+        throw new ArchiveError('unsupported', `${quote(join(folder, name))} is no folder`);
+      }
+      if (!options.onLeftOut || !hasNoContent(fault))
+        throw toArchiveError(join(folder, name), fault);
+      options.onLeftOut(name, FILE_FAULTS[fault]);
     }
   }
   return items.some(({ name }) => mayNeedRepair(name)) ? withRepairedNames(items) : items;

@@ -1,5 +1,5 @@
-import { examineNamed } from '../../files/named-file.js';
 import { readListedFile } from '../../files/pack/read-items.js';
+import { examineNamed } from '../../files/walk/examine.js';
 import { realPathOf } from '../../files/walk/system-path.js';
 import type { ZipEntryOptions } from '../write/options.js';
 import type { UpdateContent } from './entry-list.js';

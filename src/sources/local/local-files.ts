@@ -44,6 +44,7 @@ const PROBLEM_OF_FAULT: Record<FileFault, ProblemCode> = {
   reserved: 'source_not_allowed',
   outside: 'source_not_allowed',
   changed: 'source_changed',
+  missized: 'source_unsupported',
 };
 
 export function fileProblem(path: string, fault: FileFault): Problem {

@@ -2,6 +2,7 @@ import type { Stats } from 'node:fs';
 import { access, constants, type FileHandle, open, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { ArchiveError, quote } from '../../../errors.js';
+import { toArchiveError } from '../../../files/walk/examine.js';
 import { CHUNK_LENGTH, type RangeSource } from './range-source.js';
 
 /** It goes on reading the file that it opened, even if another takes that name. */
@@ -16,7 +17,10 @@ export class FileSource implements RangeSource {
     const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
     try {
       const stats = await file.stat();
-      if (stats.isFile()) return new FileSource(absolute, file, stats);
+      if (stats.isFile()) {
+        if (!(await endsAt(file, stats.size))) throw toArchiveError(path, 'missized');
+        return new FileSource(absolute, file, stats);
+      }
       const advice = stats.isDirectory() ? '' : '; a pipe is read with ZipInputStream';
       throw new ArchiveError('invalid_argument', `${quote(path)} is not a file${advice}`);
     } catch (error) {
@@ -57,4 +61,12 @@ export class FileSource implements RangeSource {
   close(): Promise<void> {
     return this.#file.close();
   }
+}
+
+/** A ZIP is read from its end, and with a wrong one, a ZIP inside it could pass for the whole. */
+async function endsAt(file: FileHandle, size: number): Promise<boolean> {
+  const from = Math.max(size - 1, 0);
+  const { bytesRead } = await file.read(new Uint8Array(2), 0, 2, from);
+  // A file that is being written has a right size, only a newer one.
+  return from + bytesRead === size || (await file.stat()).size !== size;
 }
