@@ -93,7 +93,8 @@ export class WebhookQueue {
     const refusal = await this.#receiver.post(queued);
     if (!this.#events.has(queued)) return;
     if (!refusal) return this.#remove(queued, 'delivered');
-    const isLast = this.#onEmpty || performance.now() - queued.addedAt > lifetimeMs;
+    const isTooOld = performance.now() - queued.addedAt > lifetimeMs;
+    const isLast = refusal.isFinal || isTooOld || this.#onEmpty !== undefined;
     if (isLast) return this.#remove(queued, 'dropped', refusal.cause);
 
     const backoff = Math.min(firstPauseMs * 2 ** queued.attempts++, longestPauseMs);

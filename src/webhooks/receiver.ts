@@ -19,6 +19,8 @@ export interface Message {
 export interface Refusal {
   cause: string;
   retryAfterMs?: number;
+  /** By 410 Gone, a receiver of Standard Webhooks says that it wants no further attempt. */
+  isFinal?: boolean;
 }
 
 /** The application's endpoint. */
@@ -71,5 +73,9 @@ function refusalIn({ statusCode = 0, headers }: IncomingMessage): Refusal | unde
   const retryAfterMs = /^\d+$/.test(retryAfter)
     ? Number(retryAfter) * 1000
     : Date.parse(retryAfter) - Date.now();
-  return { cause: `status ${statusCode}`, retryAfterMs: retryAfterMs || undefined };
+  return {
+    cause: `status ${statusCode}`,
+    retryAfterMs: retryAfterMs || 0,
+    isFinal: statusCode === 410,
+  };
 }

@@ -56,6 +56,15 @@ t.test('an event that is always refused holds up no other, and is given up', asy
   t.ok(heard.includes('dropped status 400'));
 });
 
+t.test('an event that is answered with 410 is not tried again', async (t) => {
+  const statuses = [410, 204];
+  const receiver = await startReceiver(t, { answer: () => statuses.shift() });
+  const { queue, heard, emptied } = openQueue(t, receiver.url);
+  queue.add(event('a'));
+  await emptied();
+  t.strictSame(heard, ['dropped status 410']);
+});
+
 t.test('Retry-After puts the next attempt off, and closing makes a last one', async (t) => {
   const seen = new Set();
   const answer = ({ event: { data } }, response) => {
