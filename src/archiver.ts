@@ -83,6 +83,10 @@ export class Archiver {
     return new Archiver({ ...this.#settings, ...sources }, this.#events, this.#shared);
   }
 
+  get remote(): RemoteSources {
+    return this.#resources.remote;
+  }
+
   /** Does now what would otherwise hold up the first requests. */
   async warmUp(): Promise<void> {
     startThreads();

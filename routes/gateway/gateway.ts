@@ -8,8 +8,7 @@ import type { Context } from '../context.js';
 import { answerLinkProblem } from '../pages/link-problem.js';
 import { createHttpServer } from '../server/http-server.js';
 import { answerRequest } from './exchange.js';
-import { Upstream } from './upstream.js';
-import { forwardWebSockets } from './websockets.js';
+import { forwardWebSockets, GatewayRequest } from './websockets.js';
 
 /**
  * The server of the gateway's port, on which every path and method belongs to the application at
@@ -20,11 +19,14 @@ export function buildGateway(
   settings: Settings & { upstream: string },
   log: FastifyBaseLogger,
 ): FastifyInstance {
-  const upstream = new Upstream(settings.upstream);
+  const upstream = new URL(settings.upstream);
   const lists = new ListPlanner(api.service, settings, settings.upstream);
   const context = { ...api, upstream, lists };
-  // The router never sees a URL, so it cannot refuse one that the application would take.
-  const gateway = createHttpServer(api, log, { rewriteUrl: () => '/gateway' });
+  const gateway = createHttpServer(api, log, {
+    // The router never sees a URL, so it cannot refuse one that the application would take.
+    rewriteUrl: () => '/gateway',
+    http: { IncomingMessage: GatewayRequest },
+  });
   handleRequests(gateway, api);
   for (const method of METHODS) {
     gateway.addHttpMethod(method, { hasBody: false, overrideExisting: true });

@@ -50,6 +50,10 @@ export function replyHeaders(
   return Object.fromEntries(names.map((name) => [spellings.get(name) ?? name, fieldOf(name)]));
 }
 
+export function withoutHeaders(headers: IncomingHttpHeaders, names: RegExp): IncomingHttpHeaders {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => !names.test(name)));
+}
+
 function endToEnd(
   headers: IncomingHttpHeaders,
   isDropped: (name: string) => boolean,

@@ -8,16 +8,16 @@ import { type Delivery, decideDelivery } from '../../src/response/delivery.js';
 import { replyHeaders } from './headers.js';
 
 /** These describe the list's own bytes, or are decided here. */
-const OF_THE_LIST =
+const DESCRIBES_THE_LIST =
   /^(?:content-(?:length|type|encoding|range|md5|digest)|(?:repr-)?digest|accept-ranges|cache-control|etag|last-modified)$/;
 
 /** mod_zip's `max-age=0`, and no shared cache may keep or change what one user was allowed. */
 const CACHE_CONTROL = 'private, no-transform, max-age=0';
 
-interface OwnValidators {
+interface ApplicationValidators {
   etag?: string;
   lastModified?: string;
-  /** Those of the two that a client can have got with these very bytes. */
+  /** Those that were sent with this very archive before, so that a client may resume with them. */
   known: string[];
 }
 
@@ -30,14 +30,14 @@ export async function deliverList(
 ): Promise<Delivery> {
   if (kind === 'esri') return decideDelivery(archive, request);
 
-  const own = await soundValidators(request, archive, message.headers, records);
+  const usable = await usableValidators(request, archive, message.headers, records);
   // Browsers do not resume by a weak ETag, and frameworks make one for every reply unasked.
-  const etag = own.etag?.startsWith('W/') ? undefined : own.etag;
-  const headers = withoutMetConditions(request.headers, own.known);
+  const etag = usable.etag?.startsWith('W/') ? undefined : usable.etag;
+  const headers = translateConditions(request.headers, usable.known, archive);
   const delivery = decideDelivery(archive, { method: request.method, headers });
   if (delivery.problem) return delivery;
 
-  const theirs = replyHeaders(message, (name) => isMarker(name) || OF_THE_LIST.test(name));
+  const theirs = replyHeaders(message, (name) => isMarker(name) || DESCRIBES_THE_LIST.test(name));
   const given = new Set(Object.keys(theirs).map((name) => name.toLowerCase()));
   // mod_zip makes up no filename, so the browser takes the URL's.
   if (kind === 'mod_zip') given.add('content-disposition');
@@ -45,42 +45,49 @@ export async function deliverList(
   const merged: OutgoingHttpHeaders = { ...theirs, ...Object.fromEntries(ours) };
   merged['Cache-Control'] = CACHE_CONTROL;
   if (etag) merged.ETag = etag;
-  if (own.lastModified) merged['Last-Modified'] = own.lastModified;
+  if (usable.lastModified) merged['Last-Modified'] = usable.lastModified;
   return { ...delivery, headers: merged };
 }
 
-/** A request's headers, less the conditions that the application's `known` validators meet. */
-function withoutMetConditions(given: IncomingHttpHeaders, known: string[]): IncomingHttpHeaders {
+/** Puts the archive's ETag into the conditions that name a `known` validator of the application. */
+function translateConditions(
+  given: IncomingHttpHeaders,
+  known: string[],
+  { etag }: Archive,
+): IncomingHttpHeaders {
   const headers = { ...given };
   const isKnown = (text: unknown): boolean => known.includes(String(text).trim());
-  if (isKnown(given['if-range'])) delete headers['if-range'];
-  const { 'if-match': ifMatch, 'if-unmodified-since': since } = given;
-  if (ifMatch?.split(',').some(isKnown)) delete headers['if-match'];
+  if (isKnown(given['if-range'])) headers['if-range'] = etag;
+  for (const name of ['if-match', 'if-none-match'] as const) {
+    if (given[name]?.split(',').some(isKnown)) headers[name] = etag;
+  }
+  if (isKnown(given['if-modified-since'])) headers['if-none-match'] ??= etag;
   // The archive has no date of its own by which to judge any other.
-  if (ifMatch === undefined && since !== undefined && !isKnown(since)) delete headers.range;
+  const since = given['if-unmodified-since'];
+  if (since !== undefined && !given['if-match'] && !isKnown(since)) delete headers.range;
   return headers;
 }
 
 /** Those of the application's validators that stand for this archive's bytes and for no others. */
-async function soundValidators(
+async function usableValidators(
   { log, originalUrl: url }: FastifyRequest,
   { etag = '' }: Archive,
   headers: IncomingHttpHeaders,
   records: CacheRecords,
-): Promise<OwnValidators> {
+): Promise<ApplicationValidators> {
   const known: string[] = [];
-  const claim = async (validator: string | undefined): Promise<string | undefined> => {
+  const ifUsable = async (validator: string | undefined): Promise<string | undefined> => {
     if (!validator) return undefined;
     const standing = await claimValidator(records, { url, validator, etag });
     if (standing === 'known') known.push(validator);
     return standing === 'taken' ? undefined : validator;
   };
   try {
-    const [own, lastModified] = await Promise.all([
-      claim(headers.etag),
-      claim(headers['last-modified']),
+    const [tag, lastModified] = await Promise.all([
+      ifUsable(headers.etag),
+      ifUsable(headers['last-modified']),
     ]);
-    return { etag: own, lastModified, known };
+    return { etag: tag, lastModified, known };
   } catch (error) {
     log.warn({ err: error }, "the application's ETag and Last-Modified could not be checked");
     return { known: [] };

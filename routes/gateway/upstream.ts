@@ -1,98 +1,105 @@
-import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
-import { isIP, type Socket } from 'node:net';
-import { Readable, Writable } from 'node:stream';
-import { createProxyServer, type ProxyServerOptions } from 'httpxy';
+import http, {
+  type ClientRequest,
+  type IncomingHttpHeaders,
+  type IncomingMessage,
+  type ServerResponse,
+} from 'node:http';
+import https from 'node:https';
+import { isIP } from 'node:net';
+import { finished } from 'node:stream/promises';
 import { errorCode } from '../../lib/errors.js';
-import { listKindOf } from '../../src/gateway/markers.js';
+import { isMarker, listKindOf } from '../../src/gateway/markers.js';
 import { Problem } from '../../src/problem.js';
+import { failResponse } from '../../src/response/client.js';
+import { replyHeaders } from './headers.js';
 
-const NO_WEBSOCKET = 'HTTP/1.1 400 Bad Request\r\nConnection: close\r\nContent-Length: 0\r\n\r\n';
+// The reverse proxy: requests go to the application, and its replies back to the client.
 
-export interface Forwarding {
+/** A request for the application. */
+export interface Forwarded {
+  method?: string;
+  url?: string;
   headers: IncomingHttpHeaders;
-  /** Asks by GET and without a body, whatever the request is. */
-  asGet?: boolean;
-  /** Aborting it ends the exchange, also after the reply has begun. */
-  signal: AbortSignal;
+  body?: IncomingMessage;
 }
 
-/** The application behind the gateway. Each request has a connection of its own, as with nginx. */
-export class Upstream {
-  readonly #target: URL;
-  readonly #proxy = createProxyServer({ selfHandleResponse: true, agent: false });
+/** Begins a request to the application at `upstream`, on a connection of its own, as nginx does. */
+export function openRequest(
+  upstream: URL,
+  { method, url = '', headers }: Forwarded,
+): ClientRequest {
+  const { protocol, port, pathname } = upstream;
+  const hostname = upstream.hostname.replace(/^\[|\]$/g, '');
+  const path = pathname.replace(/\/$/, '') + (url.startsWith('/') ? url : `/${url}`);
+  // The client's Host goes on, and Node would otherwise check the certificate against that.
+  const servername = isIP(hostname) ? '' : hostname;
+  const options = { hostname, port, servername, method, path, headers, agent: false };
+  return (protocol === 'https:' ? https : http).request(options);
+}
 
-  constructor(url: string) {
-    this.#target = new URL(url);
-    this.#proxy.on('proxyRes', (answer, _request, exchange) => exchange.emit('answer', answer));
-    // A route that ignores the offer of a WebSocket may answer with a list, which is not for clients.
-    this.#proxy.on('proxyReqWs', (outgoing, _request, socket) => {
-      outgoing.prependListener('response', (answer) => {
-        if (!listKindOf(answer.headers)) return;
-        socket.end(NO_WEBSOCKET);
-        answer.destroy();
-      });
+/** Resolves at the head of the application's reply. `signal` also ends a reply that has begun. */
+export function forward(
+  upstream: URL,
+  request: Forwarded,
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const outgoing = openRequest(upstream, request);
+    let answer: IncomingMessage | undefined;
+    const fail = (error: Error): void => {
+      reject(error);
+      // Node would take a reset for the end of a body that has no length.
+      if (!answer?.complete || signal.aborted) answer?.destroy(error);
+      outgoing.destroy();
+    };
+    signal.addEventListener('abort', () => fail(signal.reason));
+    outgoing.on('error', (error) => fail(upstreamFault(error)));
+    outgoing.on('response', (message) => {
+      answer = message;
+      if (/^(?:chunked)?$/i.test(message.headers['transfer-encoding'] ?? '')) resolve(message);
+      else fail(new Problem('origin_failed', "the application's Transfer-Encoding is not chunked"));
     });
-  }
+    // An application may answer before it has read an upload, which the client must still finish.
+    outgoing.on('close', () => request.body?.unpipe(outgoing).resume());
+    if (request.body) request.body.pipe(outgoing);
+    else outgoing.end();
+  });
+}
 
-  /** Forwards a request, and resolves at the head of the application's reply. */
-  forward(request: IncomingMessage, forwarding: Forwarding): Promise<IncomingMessage> {
-    const { headers, asGet, signal } = forwarding;
-    return new Promise((resolve, reject) => {
-      signal.throwIfAborted();
-      // The library would close the client's response along with a reply that is given up or that
-      // breaks off. It gets a stand-in, whose closing ends the exchange.
-      const exchange = new Writable().once('answer', resolve);
-      signal.addEventListener('abort', () => {
-        reject(signal.reason);
-        exchange.destroy();
-      });
-      const options = {
-        ...this.#options(),
-        ...(asGet && { method: 'GET', buffer: Readable.from([]) }),
-      };
-      withHeaders(request, headers, () =>
-        this.#proxy.web(request, exchange as ServerResponse, options),
-      ).catch((error: unknown) => reject(upstreamFault(error)));
-    });
-  }
-
-  /** Joins a client's WebSocket to the application, which has `timeoutMs` to answer. */
-  async tunnel(
-    request: IncomingMessage,
-    headers: IncomingHttpHeaders,
-    { socket, head, timeoutMs }: { socket: Socket; head: Buffer; timeoutMs: number },
-  ): Promise<void> {
-    const upgrade = { ...headers, connection: 'upgrade', upgrade: request.headers.upgrade };
-    await withHeaders(request, upgrade, () =>
-      this.#proxy.ws(request, socket, { ...this.#options(), upgradeTimeout: timeoutMs }, head),
-    );
-  }
-
-  /** The client's Host goes on, and Node would otherwise check the certificate against that. */
-  #options(): ProxyServerOptions {
-    const name = this.#target.hostname.replace(/^\[|\]$/g, '');
-    const { protocol, port, pathname } = this.#target;
-    const target = { protocol, port, pathname, hostname: name };
-    return { target, ssl: { servername: isIP(name) ? '' : name } };
+/** Streams a reply that is no list to the client. If it breaks off, the client sees a failure. */
+export async function relay(
+  answer: IncomingMessage,
+  response: ServerResponse,
+  signal: AbortSignal,
+): Promise<void> {
+  const { statusCode = 502, statusMessage } = answer;
+  const fail = (): void => failResponse(response);
+  signal.addEventListener('abort', fail);
+  try {
+    if (listKindOf(answer.headers)) {
+      // A refusal or a 304 that is marked as a list. Its body may be one, which is not for clients.
+      const isDropped = (name: string): boolean => isMarker(name) || name.startsWith('content-');
+      response.writeHead(statusCode, statusMessage, replyHeaders(answer, isDropped)).end();
+    } else {
+      response.writeHead(statusCode, statusMessage, replyHeaders(answer));
+      // A stream of events may be long in coming. This sends the head's bytes as they are.
+      if (answer.readableLength === 0) response.write(Buffer.alloc(0));
+      answer.pipe(response);
+      await finished(answer, { signal });
+    }
+    if (!response.writableFinished) await finished(response, { signal });
+  } catch (error) {
+    fail();
+    throw upstreamFault(error);
+  } finally {
+    signal.removeEventListener('abort', fail);
   }
 }
 
+/** The problem for a failed connection to the application. A problem is returned as it is. */
 export function upstreamFault(cause: unknown): Problem {
+  if (cause instanceof Problem) return cause;
   const detail = `the application did not answer in full (${errorCode(cause) ?? 'no reason given'})`;
   return new Problem('origin_failed', detail, { cause });
-}
-
-/** The library can add to a request's headers but not take any away, and reads them at once. */
-function withHeaders<Result>(
-  request: IncomingMessage,
-  headers: IncomingHttpHeaders,
-  send: () => Result,
-): Result {
-  const original = request.headers;
-  request.headers = headers;
-  try {
-    return send();
-  } finally {
-    request.headers = original;
-  }
 }

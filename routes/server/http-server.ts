@@ -1,7 +1,8 @@
+import type { Server } from 'node:http';
 import Fastify, {
   type FastifyBaseLogger,
+  type FastifyHttpOptions,
   type FastifyInstance,
-  type FastifyServerOptions,
   LogController,
 } from 'fastify';
 import { Problem } from '../../src/problem.js';
@@ -16,7 +17,7 @@ const KEEP_ALIVE_MS = 72_000;
 export function createHttpServer(
   { metrics, proxies, service, settings }: Context,
   log: FastifyBaseLogger,
-  options: Pick<FastifyServerOptions, 'rewriteUrl'> = {},
+  options: Pick<FastifyHttpOptions<Server>, 'rewriteUrl' | 'http'> = {},
 ): FastifyInstance {
   const clientTimeout = Math.ceil(settings.clientTimeout * 1000);
   const fastify = Fastify({

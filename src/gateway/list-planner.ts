@@ -1,16 +1,17 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { mapInOrder } from '../../lib/io/ordered-window.js';
 import type { Archive } from '../archive/archive.js';
 import type { Archiver } from '../archiver.js';
 import { parseManifestBytes } from '../manifest/parse.js';
+import type { ManifestEntry } from '../manifest/schema.js';
 import type { Caller } from '../scope.js';
 import type { Service } from '../service.js';
 import type { Settings } from '../settings.js';
 import { withoutSignature } from '../sources/http/signed-url.js';
-import { followAccelRedirects } from './accel-redirects.js';
 import { parseEsriList } from './lists/esri.js';
-import { asListFault, type List } from './lists/list.js';
+import { asListFault, invalidList, type List, readAt } from './lists/list.js';
 import { choosePassedHeaders, parseModZipList } from './lists/mod-zip.js';
-import { Locations } from './locations.js';
+import { type LocatedSource, Locations } from './locations.js';
 import { type ListKind, textOf } from './markers.js';
 
 /** A list as an application has sent it, in answer to a client's request. */
@@ -20,6 +21,10 @@ export interface ListReply {
   headers: IncomingHttpHeaders;
   requestHeaders: IncomingHttpHeaders;
 }
+
+const PROBES_AT_ONCE = 8;
+/** As many as nginx follows. */
+const MAX_ACCEL_REDIRECTS = 10;
 
 const placeInManifest = (index: number): string => `entry ${index + 1}`;
 
@@ -65,24 +70,42 @@ export class ListPlanner {
   }
 
   async #parse({ kind, body, headers, requestHeaders }: ListReply, caller: Caller): Promise<List> {
-    const { maxEntries, sourceTimeout } = this.#settings;
+    const { maxEntries } = this.#settings;
     if (kind === 'esri') return parseEsriList(body, maxEntries, caller);
     if (kind === 'manifest') {
       const manifest = await parseManifestBytes(body, { maxEntries }, caller);
       return { manifest, placeOf: placeInManifest };
     }
-    const locations = this.#locations;
     const passed = textOf(headers['x-archive-pass-headers']) ?? '';
     const list = await parseModZipList(body, {
       ...caller,
-      locations,
+      locations: this.#locations,
       maxEntries,
       charset: textOf(headers['x-archive-charset']),
       separator: textOf(headers['x-archive-name-sep']),
       passedHeaders: choosePassedHeaders(passed, requestHeaders),
     });
-    const timeoutMs = sourceTimeout * 1000;
-    const entries = await followAccelRedirects(list, { ...caller, locations, timeoutMs });
-    return { ...list, manifest: { ...list.manifest, entries } };
+    const { entries } = list.manifest;
+    const own = entries.flatMap(({ url }, at) => (this.#locations.isOfApplication(url) ? at : []));
+    const follow = async (at: number): Promise<void> => {
+      entries[at] = await this.#follow(entries[at] as ManifestEntry, list.placeOf(at), caller);
+    };
+    for await (const _ of mapInOrder(own, PROBES_AT_ONCE, follow));
+    return list;
+  }
+
+  /** The application may answer for a file with an `X-Accel-Redirect` to its true location. */
+  async #follow(first: ManifestEntry, place: string, caller: Caller): Promise<ManifestEntry> {
+    const { remote } = this.#locationArchiver;
+    let entry = first;
+    for (let redirects = 0; redirects <= MAX_ACCEL_REDIRECTS; redirects++) {
+      const { url, headers, ...rest } = entry;
+      if (!this.#locations.isOfApplication(url)) return entry;
+      const location = await remote.accelRedirectOf({ kind: 'http', url, headers }, caller);
+      if (!location) return entry;
+      const locate = (): LocatedSource => this.#locations.locate(location, headers);
+      entry = { ...rest, ...readAt(`${place}: its X-Accel-Redirect`, locate) };
+    }
+    throw invalidList(`${place}: it leads through more than ${MAX_ACCEL_REDIRECTS} redirects`);
   }
 }

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { isAbsolute, join, resolve } from 'node:path';
+import type { SourceSettings } from '../archiver.js';
 import { parseAllowRule } from '../sources/http/allow-list.js';
 
 // A location is an nginx path in a mod_zip list. It may hold any bytes, so here it is a string with
@@ -13,14 +14,8 @@ export interface LocationRule {
 }
 
 /** The fields of a manifest entry that say where its bytes are. */
-export type LocatedSource = { path: string; within: string } | { url: string };
-
-/** What the gateway's archiver must be allowed to read. */
-export interface AllowedSources {
-  root: string | undefined;
-  allowUrls: string[];
-  s3Buckets: string[];
-}
+export type LocatedSource =
+  { path: string; within: string } | { url: string; headers?: Record<string, string> };
 
 const ESCAPE_OR_BYTE = /%[\da-f]{2}|./gis;
 
@@ -55,7 +50,7 @@ export class Locations {
   }
 
   /** Each entry is held to its own folder, so the root only has to hold them all. */
-  get allowed(): AllowedSources {
+  get allowed(): SourceSettings {
     const targets = (kind: LocationRule['kind']): string[] =>
       this.#rules.filter((rule) => rule.kind === kind).map(({ target }) => target);
     return {
@@ -69,38 +64,33 @@ export class Locations {
     return url?.startsWith(`${this.#application.target}/`) ?? false;
   }
 
-  /** Throws an error whose message completes "the location …", and never quotes it. */
-  locate(location: string): LocatedSource {
+  /** Only an HTTP source gets `headers`. No error quotes the location, which may be signed. */
+  locate(location: string, headers?: Record<string, string>): LocatedSource {
     if (/^[a-z][a-z\d+.-]*:\/\//i.test(location)) {
-      throw new Error('is a whole URL; write a path, and map its prefix in ZIPSPOUT_LOCATIONS');
+      throw new Error(
+        'the location is a whole URL; write a path, and map its prefix in ZIPSPOUT_LOCATIONS',
+      );
     }
     const [, spelled = '', query = ''] = /^([^?]*)(.*)$/s.exec(location) ?? [];
     const path = spelled.replace(/%[\da-f]{2}/gi, decodeEscape);
     if (/\0|(?:^|[/\\])\.\.(?:[/\\]|$)/.test(path)) {
-      throw new Error('holds ".." or a NUL, so it could leave what its prefix maps to');
+      throw new Error('the location holds ".." or a NUL, so it could leave its prefix');
     }
     const { prefix, kind, target } =
       this.#rules.find((rule) => `${path}/`.startsWith(`${rule.prefix}/`)) ?? this.#application;
     if (kind === 'http') {
       const rest = encodePath(spelled, prefix.length);
       const slash = rest === '' || rest.startsWith('/') ? '' : '/';
-      return { url: target + slash + rest + query.replace(/[^!"$-~]/g, encodeByte) };
+      const url = target + slash + rest + query.replace(/[^!"$-~]/g, encodeByte);
+      return headers ? { url, headers } : { url };
     }
     const bytes = Buffer.from(path.slice(prefix.length), 'latin1');
-    if (!isUtf8(bytes)) throw new Error('is not UTF-8');
+    if (!isUtf8(bytes)) throw new Error('the location is not UTF-8');
     const rest = bytes.toString();
     if (kind === 'folder') return { path: join(target, rest), within: target };
     // Without its slash, a bucket's prefix would name an object beside it.
     return { url: target + (rest || '/') };
   }
-}
-
-/** Only a source that is fetched over HTTP is sent a client's headers. */
-export function withHeaders(
-  source: LocatedSource,
-  headers: Record<string, string> | undefined,
-): LocatedSource & { headers?: Record<string, string> } {
-  return headers && 'url' in source && /^http/i.test(source.url) ? { ...source, headers } : source;
 }
 
 /**

@@ -12,6 +12,15 @@ export function invalidList(detail: string, cause?: unknown): Problem {
   return new Problem('invalid_list', `the application's list is refused: ${detail}`, { cause });
 }
 
+/** Runs `read`. If that throws, the list is refused for a fault at `place`. */
+export function readAt<Result>(place: string, read: () => Result): Result {
+  try {
+    return read();
+  } catch (error) {
+    throw invalidList(`${place}: ${(error as Error).message}`);
+  }
+}
+
 /**
  * What would be the caller's fault in a manifest is the application's in a list, and the client can
  * do nothing about it. Other errors are returned as they are.

@@ -4,10 +4,13 @@ import { parseManifest } from '../../manifest/parse.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
 import { Pace } from '../../pace.js';
 import type { Caller } from '../../scope.js';
-import { type Locations, withHeaders } from '../locations.js';
-import { asListFault, invalidList, type List } from './list.js';
-import { type ModZipLine, readModZipLines } from './mod-zip-lines.js';
+import type { Locations } from '../locations.js';
+import { asListFault, invalidList, type List, readAt } from './list.js';
 import { type NameHeaders, nameReader } from './mod-zip-names.js';
+
+const BYTE_ORDER_MARK = /^\xef\xbb\xbf/;
+const LINE = /([^\r\n]*)(?:\r\n?|\n|$)/g;
+const FIELDS = /^ *([^ ]+) +([^ ]+) +([^ ]+) +([^ ].*)$/s;
 
 /** These are about the archive or the client's connection, and would be wrong for a file. */
 const NEVER_PASSED = /^(?:host|range|if-.*|content-.*)$/;
@@ -22,7 +25,11 @@ export interface ModZipOptions extends NameHeaders, Caller {
   passedHeaders?: Record<string, string>;
 }
 
-/** Reads a mod_zip list. Its entries are stored, as mod_zip's are. */
+/**
+ * Reads lines of `crc size location name`, as text with one character for each byte. Unlike mod_zip,
+ * it passes over a byte order mark, blank lines and indentation. No error quotes the list, whose
+ * locations may be signed.
+ */
 export async function parseModZipList(bytes: Buffer, options: ModZipOptions): Promise<List> {
   const { maxEntries } = options;
   const readName = nameReader(options);
@@ -30,12 +37,18 @@ export async function parseModZipList(bytes: Buffer, options: ModZipOptions): Pr
   const entries: ManifestEntry[] = [];
   const numbers: number[] = [];
   const placeOf = (index: number): string => `line ${numbers[index]}`;
-  for (const line of readModZipLines(bytes)) {
+  let number = 0;
+  for (const [, line = ''] of bytes
+    .toString('latin1')
+    .replace(BYTE_ORDER_MARK, '')
+    .matchAll(LINE)) {
+    number++;
     if (pace.isDue) await pace.pause();
+    if (!/[^ ]/.test(line)) continue;
     if (entries.length === maxEntries) throw asListFault(tooManyEntries(maxEntries), placeOf);
-    options.lease?.grow(ENTRY_BYTES + 2 * (line.location.length + line.name.length));
-    entries.push(toEntry(line, readName, options));
-    numbers.push(line.number);
+    options.lease?.grow(ENTRY_BYTES + 2 * line.length);
+    entries.push(readAt(`line ${number}`, () => parseLine(line, readName, options)));
+    numbers.push(number);
   }
   if (entries.length === 0) throw invalidList('it is empty');
   // The entries have fields that no manifest may, so only the options go through its parser.
@@ -56,25 +69,25 @@ export function choosePassedHeaders(
   return passed.length > 0 ? Object.fromEntries(passed) : undefined;
 }
 
-function toEntry(
-  { number, crc32, size, location, name: text }: ModZipLine,
+function parseLine(
+  line: string,
   readName: ReturnType<typeof nameReader>,
-  { locations, passedHeaders: headers }: ModZipOptions,
+  { locations, passedHeaders }: ModZipOptions,
 ): ManifestEntry {
-  const attempt = <Result>(subject: string, read: () => Result): Result => {
-    try {
-      return read();
-    } catch (error) {
-      throw invalidList(`line ${number}: ${subject}${(error as Error).message}`);
-    }
-  };
-  const { name, rawName } = attempt('', () => readName(text));
-  if (name === '') throw invalidList(`line ${number}: the name is empty`);
+  const [, crc, size = '', location = '', text = ''] = FIELDS.exec(line) ?? [];
+  if (crc === undefined) throw new Error('it must be "CRC SIZE LOCATION NAME", parted by spaces');
+  if (!/^(?:-|[\da-f]+)$/i.test(crc)) throw new Error('the CRC must be hex digits, or "-"');
+  if (!/^\d+$/.test(size) || !Number.isSafeInteger(Number(size))) {
+    throw new Error('the size must be a whole number of bytes');
+  }
+  const { name, rawName } = readName(text);
+  if (name === '') throw new Error('the name is empty');
   if (location === '@directory') {
     if (name.endsWith('/')) return { name, rawName };
     const bytes = rawName && Buffer.concat([rawName.bytes, Buffer.from('/')]);
     return { name: `${name}/`, rawName: bytes && { ...rawName, bytes } };
   }
-  const source = attempt('the location ', () => locations.locate(location));
-  return { name, rawName, size, crc32, ...withHeaders(source, headers) };
+  // A language without unsigned integers prints half of all CRCs with eight more digits.
+  const crc32 = crc === '-' ? undefined : Number.parseInt(crc.slice(-8), 16);
+  return { name, rawName, size: Number(size), crc32, ...locations.locate(location, passedHeaders) };
 }

@@ -8,8 +8,14 @@ import { lookupPublic } from '../http/public-address.js';
 import { S3Client } from '../s3/client.js';
 import type { ListedObject } from '../s3/listing.js';
 import { parseS3Url, withVersionId } from '../s3/url.js';
-import type { OpenRequest, OpenSource, RemoteLocation, S3Location } from '../source.js';
-import type { FetchPolicy } from './context.js';
+import type {
+  HttpLocation,
+  OpenRequest,
+  OpenSource,
+  RemoteLocation,
+  S3Location,
+} from '../source.js';
+import type { FetchContext, FetchPolicy } from './context.js';
 import { RemoteFile } from './parallel/remote-file.js';
 import { OriginLimits } from './pool/origin-limit.js';
 import { ConnectionPool } from './pool/pool.js';
@@ -85,6 +91,16 @@ export class RemoteSources {
     { name, traceparent }: RequestDetails = {},
   ): Promise<RemoteFacts> {
     return describeFile(this.#transport(location, name), this.#policy, { signal, traceparent });
+  }
+
+  /** The location that a URL names in an `X-Accel-Redirect`, if it answers with one. */
+  accelRedirectOf(location: HttpLocation, context: FetchContext): Promise<string | undefined> {
+    const { label } = this.#transport(location);
+    return new Retries(this.#policy, context.signal).run(() =>
+      Attempt.run(label, this.#policy, context, (exchange) =>
+        this.#http.accelRedirectOf(location, exchange),
+      ),
+    );
   }
 
   /** Resolves when the origin has answered. Files that share a `scratch` are one download's. */

@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import type { CookieJar } from 'tough-cookie';
 import { Problem } from '../../problem.js';
 import { partialExtent, rangeHeader, wholeExtent } from '../fetch/headers.js';
-import { refusalFault } from '../fetch/origin-errors.js';
+import { refusalFault, TransientFault } from '../fetch/origin-errors.js';
 import type { ConnectionPool } from '../fetch/pool/pool.js';
 import type { Exchange, GetRequest, GetResponse, Transport } from '../fetch/transport.js';
 import type { HttpLocation } from '../source.js';
@@ -62,6 +62,22 @@ export class HttpClient {
       expiresAt: () => (expiresAt ??= lastChance(url, own)),
       get: (request, exchange) => this.#get(hop, name, request, exchange),
     };
+  }
+
+  /** The `X-Accel-Redirect` in a URL's own reply. As in nginx, it counts under any status. */
+  async accelRedirectOf(location: HttpLocation, exchange: Exchange): Promise<string | undefined> {
+    const url = requireHttpUrl(location.url);
+    const headers = hopHeaders(url, entryHeaders(location.headers ?? {}, url.parsed));
+    const hop = { url, reach: this.#allowList.check(url), headers };
+    const request = { range: { start: 0, end: 1 } };
+    const { status, header, body } = await this.#request(hop, undefined, request, exchange);
+    await discard(body);
+    const target = header('x-accel-redirect');
+    if (target || status < 400) return target;
+    const fault = refusalFault(url.parsed.origin, { status, retryAfter: header('retry-after') });
+    // A lasting refusal is reported when the file itself is asked for.
+    if (fault instanceof TransientFault) throw fault;
+    return undefined;
   }
 
   async #get(

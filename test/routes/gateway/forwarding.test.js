@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
+import { tempFolder } from '#support/folders.js';
 import { startNginx } from '#support/nginx.js';
 import { needs } from '#support/programs.js';
 import { seeded } from '#support/random.js';
@@ -69,6 +71,24 @@ t.test("an application's X-Accel-Redirect to a link reaches nginx", needs('nginx
     headers: { 'set-cookie': ['a=1'] },
     body: body.subarray(10),
   });
+});
+
+t.test("plain X-Accel-Redirect downloads work in the guide's nginx", needs('nginx'), async (t) => {
+  const library = tempFolder(t, { 'a.txt': 'alpha' });
+  const { application, url } = await startRig(t, {}, library);
+  const accel = { 'X-Accel-Redirect': '/library/a.txt', 'Content-Disposition': 'attachment' };
+  // Some applications state the file's length, though they send no body.
+  for (const headers of [accel, { ...accel, 'Content-Length': 5 }]) {
+    for (const path of ['/download/file', '/file']) {
+      application.routes[path] = (_, response) => response.writeHead(200, headers).end();
+      t.has(await send(url, { path, headers: { range: 'bytes=1-' } }), {
+        status: 206,
+        headers: { 'content-disposition': 'attachment', 'x-accel-redirect': undefined },
+        body: Buffer.from('lpha'),
+      });
+    }
+  }
+  t.equal((await send(url, { path: '/library/a.txt' })).status, 404, 'the files stay internal');
 });
 
 t.test("every path is the application's, and none is the API's", async (t) => {
@@ -157,6 +177,26 @@ t.test('a reply that breaks off is reset, so HTTP/1.0 sees the failure too', asy
   t.equal(await client.ended, 'ECONNRESET');
 });
 
+t.test("a reset is not the end of a reply that only the connection's end delimits", async (t) => {
+  const { application, url } = await startPair(t);
+  let page;
+  application.routes['*'] = (_, { socket }) => {
+    page = socket;
+    socket.write('HTTP/1.0 200 OK\r\n\r\nhalf');
+  };
+  const response = await begin(url, {});
+  await once(response, 'readable');
+  page.resetAndDestroy();
+  await t.rejects(buffer(response), { code: 'ECONNRESET' });
+});
+
+t.test('a reply in a transfer coding other than chunked is refused', async (t) => {
+  const { application, url } = await startPair(t);
+  application.routes['*'] = (_, response) =>
+    response.writeHead(200, { 'Transfer-Encoding': 'gzip, chunked' }).end(gzipSync('a page'));
+  t.equal((await send(url, {})).status, 502);
+});
+
 t.test('an application that is down or silent gives 502 or 504', async (t) => {
   const down = await startGateway(t, { url: `http://127.0.0.1:${await freePort()}` });
   const reply = await send(down.url, {});
@@ -193,10 +233,18 @@ t.test('a WebSocket that the application never answers is closed', async (t) => 
   t.equal(await rawClient(t, url, offer).ended, 'closed');
 });
 
-t.test('a connection that has offered HTTP/2 ends with its reply', async (t) => {
-  const { url } = await startPair(t);
-  const reply = await send(url, { headers: { connection: 'Upgrade', upgrade: 'h2c' } });
-  t.has(reply, { status: 404, headers: { connection: 'close' } });
+t.test('an offer of HTTP/2 is passed over, also where the body comes late', async (t) => {
+  const { application, url } = await startPair(t);
+  application.routes['*'] = ({ body }, response) => response.end(`got ${body}.`);
+  const offer = ['Connection: Upgrade, HTTP2-Settings', 'Upgrade: h2c', 'HTTP2-Settings: AAEAAEAA'];
+  const head = rawRequest('POST / HTTP/1.1', ...offer, 'Content-Length: 5');
+  const client = rawClient(t, url, `${head}he`);
+  await once(application.server, 'request');
+  client.socket.write('llo');
+  await until('it is answered', () => client.received().includes('got hello.'));
+  t.has(application.requests[0].headers, { upgrade: undefined, 'http2-settings': undefined });
+  client.socket.write(`${head}again`);
+  await until('the connection serves another', () => client.received().includes('got again.'));
 });
 
 t.test('a WebSocket is joined to the application', async (t) => {
@@ -211,6 +259,39 @@ t.test('a WebSocket is joined to the application', async (t) => {
   client.socket.write('ping');
   t.equal(await client.ended, 'closed');
   t.match(client.received(), /\/live ping$/);
+});
+
+t.test(
+  'a WebSocket keeps the bytes that come with its handshakes, and outlasts the timeout',
+  async (t) => {
+    const { application, url } = await startPair(t, { clientTimeout: 0.5 });
+    const upgrade = ['Connection: Upgrade', 'Upgrade: websocket'];
+    let far;
+    application.server.on('upgrade', (_request, socket) => {
+      far = socket;
+      const head = ['HTTP/1.1 101 Switching Protocols', 'Sec-WebSocket-Accept: a', ...upgrade];
+      socket.write(`${head.join('\r\n')}\r\n\r\nhello `);
+      socket.pipe(socket);
+    });
+    const client = rawClient(t, url, `${rawRequest('GET /live HTTP/1.1', ...upgrade)}early `);
+    await until('it is echoed', () => client.received().endsWith('\r\n\r\nhello early '));
+    t.match(client.received(), 'Sec-WebSocket-Accept: a');
+    await sleep(700);
+    client.socket.write('late');
+    await until('it is echoed again', () => client.received().endsWith('late'));
+    client.socket.resetAndDestroy();
+    await until('the far end closes', () => far.destroyed);
+  },
+);
+
+t.test('an answer that comes before the upload is read reaches the client', async (t) => {
+  const { application, url } = await startPair(t);
+  application.server.removeAllListeners('request');
+  application.server.on('request', (_, response) => response.writeHead(401).end('Sign in'));
+  const client = rawClient(t, url, `${rawRequest('PUT / HTTP/1.1', 'Content-Length: 2000001')}a`);
+  await until('it is refused', () => client.received().includes('Sign in'));
+  client.socket.write(`${'a'.repeat(2_000_000)}${rawRequest('GET / HTTP/1.1')}`);
+  await until('the next is answered', () => client.received().split('Sign in').length === 3);
 });
 
 t.test("a taken port is blamed on the gateway's setting", async (t) => {

@@ -205,6 +205,19 @@ t.test('mod_zip lists', needs('nginx', 'minio'), async (t) => {
     t.match((await logOf(await via(''))).detail, 'more than 10');
   });
 
+  await t.test('a 503 in place of an X-Accel-Redirect is tried again', async (t) => {
+    const statuses = [503];
+    application.routes['/busy'] = (_, response) => {
+      const status = statuses.shift();
+      response
+        .writeHead(status ?? 200, status ? {} : { 'X-Accel-Redirect': '/library/a.txt' })
+        .end();
+    };
+    const { status, body } = await get(listOf('- 5 /busy a'));
+    t.equal(status, 200);
+    t.strictSame(await textsOf(body), { a: 'alpha' });
+  });
+
   await t.test('a file may redirect or be gzipped, and keeps its own time', async (t) => {
     const redirect = (location) => (_, response) => response.writeHead(302, { location }).end();
     application.routes['/moved'] = redirect(`${cdn.url}/public/d%20e.txt`);
@@ -278,6 +291,26 @@ for e in zipfile.ZipFile(io.BytesIO(sys.stdin.buffer.read())).infolist():
     const cut = (_, response) =>
       response.writeHead(200, MOD_ZIP).write(`${A}\n`, () => response.destroy());
     t.equal((await get(cut)).status, 502);
+  });
+
+  await t.test("a list that only the connection's end delimits", async (t) => {
+    const unframed =
+      (body, header = 'X-Archive-Files: zip') =>
+      (_, { socket }) => {
+        socket.write(`HTTP/1.0 200 OK\r\n${header}\r\n\r\n`);
+        socket.end(body);
+      };
+    const cut = await get(unframed(`${A}\n${A.slice(0, -2)}`));
+    t.equal(cut.status, 502);
+    t.match((await logOf(cut)).detail, 'Content-Length');
+    const zipped = 'X-Archive-Files: zip\r\nContent-Encoding: gzip';
+    t.equal((await get(unframed(gzipSync(A).subarray(0, -4), zipped))).status, 502);
+    const manifest = '{"entries":[{"name":"a.txt","text":"alpha"}]}';
+    const marker = 'X-Zipspout: manifest';
+    t.equal((await get(unframed(manifest.slice(0, -2), marker))).status, 502);
+    for (const whole of [[`${A}\n`], [`${A}\r`], [gzipSync(A), zipped], [manifest, marker]]) {
+      t.strictSame(await textsOf((await get(unframed(...whole))).body), { 'a.txt': 'alpha' });
+    }
   });
 
   await t.test('the locations and the application are no sources of the API', async (t) => {

@@ -57,6 +57,11 @@ t.test("a client's Range never slices the list", needs('nginx'), async (t) => {
     t.strictSame((await get(slicing, { headers })).body, body.subarray(from));
     t.strictSame((await get(slicing, { headers, method: 'POST' })).body, body);
   }
+  const end = LIST.indexOf('\n');
+  const slice = listOf(LIST.slice(0, end + 1), {
+    'Content-Range': `bytes 0-${end}/${LIST.length}`,
+  });
+  t.equal((await get(slice)).status, 502, 'nor does a slice that is sent with 200 pass');
 });
 
 t.test("the application's validators resume, until a file changes", needs('nginx'), async (t) => {
@@ -92,6 +97,31 @@ t.test('a validator that the gateway has never sent does not resume', needs('ngi
   const resume = () => get(listOf(LIST, { etag: '"v1"' }), { headers });
   t.has(await resume(), { status: 200, headers: { etag: '"v1"' } });
   t.equal((await resume()).status, 206);
+});
+
+t.test("the application's 304 stands only while the files do", needs('nginx'), async (t) => {
+  const { get, disk } = await start(t);
+  const own = { etag: '"v1"', 'last-modified': DATE };
+  const conditions = [{ 'if-none-match': `"v0", ${own.etag}` }, { 'if-modified-since': DATE }];
+  // Express keeps the marker on its 304, and Django does not.
+  const judging = (marker, whole) => (request, response) =>
+    request.headers['if-none-match'] || request.headers['if-modified-since']
+      ? response.writeHead(304, { ...marker, ...own }).end()
+      : whole(request, response);
+  const askAll = (whole) =>
+    [MOD_ZIP, {}].flatMap((marker) =>
+      conditions.map((headers) => () => get(judging(marker, whole), { headers })),
+    );
+  await get(listOf(LIST, own));
+  for (const ask of askAll(listOf(LIST, own))) t.has(await ask(), { status: 304, headers: own });
+
+  writeFileSync(join(disk, 'a.txt'), 'ALPHA');
+  for (const ask of askAll(listOf(LIST, own))) {
+    const { status, body } = await ask();
+    t.strictSame([status, (await textsOf(body))['a.txt']], [200, 'ALPHA']);
+  }
+  const page = (_, response) => response.end('a page');
+  for (const ask of askAll(page)) t.equal((await ask()).status, 304, 'as it does for a page');
 });
 
 t.test('If-Match and If-Unmodified-Since guard a resume too', needs('nginx'), async (t) => {

@@ -41,14 +41,16 @@ export async function startGateway(t, application, settings) {
   return { url: await api.app.listenAsGateway(), api };
 }
 
-/** All three. `get` requests a download through nginx, which the application answers by `handler`. */
-export async function startRig(t, settings) {
+/**
+ * All three. `get` requests a download through nginx, which the application answers by `handler`.
+ * `library` stands for the guide's `/srv/library`.
+ */
+export async function startRig(t, settings, library = '/srv/library') {
   const application = await startApplication(t);
   const gateway = await startGateway(t, application, { trustProxy: '127.0.0.1', ...settings });
-  const directives = NGINX_AFTER.replace('http://127.0.0.1:3000', application.url).replace(
-    'http://127.0.0.1:8081',
-    gateway.url,
-  );
+  const directives = NGINX_AFTER.replace('http://127.0.0.1:3000', application.url)
+    .replace('http://127.0.0.1:8081', gateway.url)
+    .replace('/srv/library', library);
   const { url } = await startNginx(t, directives);
   const get = (handler, { path = '/download/a', ...options } = {}) => {
     application.routes['/download/a'] = handler;
