@@ -1,8 +1,9 @@
 import type { ByteSink } from '../../lib/io/sink.js';
+import type { ArchiveFormat } from '../manifest/schema.js';
 import type { Caller } from '../scope.js';
 import type { ByteRange } from '../sources/source.js';
 
-export type ArchiveFormat = 'zip' | 'tar' | 'tar.gz';
+export type { ArchiveFormat };
 
 export interface WriteOptions extends Caller {
   /** Only for an archive that accepts ranges. */

@@ -1,10 +1,25 @@
-// What manifests and plans are charged against the heap's quota, in bytes. The prices are flat and
-// err on the high side. test/src/plan/memory.test.js holds them against the real heap.
+// What manifests and plans are charged against the heap's quota, in bytes. The prices are flat: near
+// the truth for usual input, and well above it for odd input. The quota leaves room for the error.
+// test/src/plan/memory.test.js holds them against the real heap.
 
-/** One object, number or string of a plan, apart from the string's characters. */
-const PLAN_VALUE = 20;
-/** A request header of an entry. Its name is the caller's choice, so nothing of it is shared. */
-const HEADER = 160;
+/** The price of each thing, apart from the characters of its strings. */
+export const PRICE = {
+  /** An entry of a manifest, and each of its fields. */
+  entry: 56,
+  field: 28,
+  /** Any other value in a manifest, such as a header. JSON of any shape takes less than this. */
+  otherValue: 256,
+  /** A line of a mod_zip list, as an entry of a manifest. */
+  listLine: 250,
+  /** An object, a number or a string in a plan. */
+  planValue: 20,
+  /** A name in one of the tables by which duplicates are found. */
+  name: 64,
+  /** A folder in such a table. */
+  folder: 200,
+  /** A record of a merged zip's directory, while that zip is being planned. */
+  zipRecord: 900,
+} as const;
 
 const BEYOND_LATIN_1 = /[\u0100-\uffff]/;
 
@@ -21,7 +36,7 @@ export function textBytes(text: string): number {
 /** Plain data, with all that it holds. */
 export function dataBytes(value: unknown): number {
   if (value === undefined) return 0;
-  let bytes = PLAN_VALUE;
+  let bytes: number = PRICE.planValue;
   if (typeof value === 'string') bytes += textBytes(value);
   else if (typeof value === 'object' && value !== null) {
     for (const field of Object.values(value)) bytes += dataBytes(field);
@@ -33,7 +48,7 @@ export function dataBytes(value: unknown): number {
 export function entryBytes(entry: PricedEntry): number {
   const { path, headers } = entry.location ?? {};
   let bytes = dataBytes(entry) - (path === entry.name ? textBytes(path) : 0);
-  for (const name in headers) bytes += HEADER + name.length;
+  for (const name in headers) bytes += PRICE.otherValue + name.length;
   return bytes;
 }
 

@@ -1,5 +1,4 @@
-import type { ArchiveFormat } from '../archive/archive.js';
-import type { GivenOptions, ManifestEntry } from './schema.js';
+import type { ArchiveFormat, GivenOptions, ManifestEntry } from './schema.js';
 
 // Fields that are each valid, but make no sense together.
 

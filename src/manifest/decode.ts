@@ -1,69 +1,74 @@
 import { isAscii } from 'node:buffer';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Allowance } from '../allowance.js';
-import { stringBytes } from '../heap-sizes.js';
+import { PRICE, textBytes } from '../capacity/prices.js';
 import { Problem } from '../problem.js';
+import type { Caller } from '../scope.js';
 import { tooManyEntries } from './fault-list.js';
-import { checkJson } from './json-check.js';
 
-/** Parsed, JSON can take this many times its length, so a longer text is looked over first. */
-const MAX_GROWTH = 32;
-const HARMLESS_LENGTH = 32 * 1024;
-/** No list or object but `entries` has a reason to be longer than this. */
-const OTHER_ITEMS = 10_000;
-/** Each step over a longer text blocks noticeably, so others get a break in which to be answered. */
+/** A manifest needs four levels: itself, its entries, an entry, and that entry's headers. */
+const MAX_DEPTH = 16;
+/** No object, and no list but `entries`, has a reason to be longer than this. */
+const MAX_ITEMS = 10_000;
+const MAX_FIELD_NAME = 16;
+/** Each pass over a longer text blocks noticeably, so others get a break in which to be answered. */
 const LONG_BYTES = 8 * 1024 * 1024;
 const BREAK_MS = 10;
+
+const SCALAR = /true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
+const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
+const ORDINARY_TEXT = /[ !#-[\]-\uffff]*/y;
 
 /** The JSON value in a manifest's bytes, which are UTF-8 or UTF-16, with or without a mark. */
 export function decodeManifest(bytes: Uint8Array, maxEntries: number = Infinity): unknown {
   const text = decodeText(bytes);
-  heapBytesOf(text, maxEntries);
-  return parseJson(text, maxEntries);
+  scan(text, maxEntries);
+  return JSON.parse(text);
 }
 
-/** As `decodeManifest`, but pays for the text and for the value before it makes either. */
-export async function decodeWithin(
-  allowance: Allowance,
+/**
+ * As `decodeManifest`, but the list of entries is a `LazyList`, and the caller's lease pays first:
+ * for the text, and `price` for the manifest that will be made from it.
+ */
+export async function decodeLazily(
   bytes: Uint8Array,
   maxEntries: number,
-): Promise<unknown> {
-  await allowance.prepare(isAscii(bytes) ? bytes.length : 2 * bytes.length);
-  const isLong = bytes.length > LONG_BYTES;
+  { lease, signal }: Caller,
+): Promise<{ document: unknown; price: number }> {
+  await lease?.reserve(isAscii(bytes) ? bytes.length : 2 * bytes.length, signal);
   const text = decodeText(bytes);
-  if (isLong) await sleep(BREAK_MS);
-  const parsedBytes = heapBytesOf(text, maxEntries);
-  await allowance.prepare(stringBytes(text) + parsedBytes);
-  if (isLong) await sleep(BREAK_MS);
-  const value = parseJson(text, maxEntries);
-  if (isLong) await sleep(BREAK_MS);
-  allowance.keep(parsedBytes);
-  return value;
+  if (bytes.length > LONG_BYTES) await sleep(BREAK_MS);
+  const { bounds, price } = scan(text, maxEntries);
+  await lease?.reserve(price, signal);
+  if (bytes.length > LONG_BYTES) await sleep(BREAK_MS);
+  if (bounds.length === 0) return { document: JSON.parse(text), price };
+  const rest = JSON.parse(`${text.slice(0, bounds[0])}[${text.slice(bounds.at(-1))}`);
+  const entries = new LazyList(text, bounds);
+  return { document: Array.isArray(rest) ? entries : { ...rest, entries }, price };
 }
 
-/** The most that the text's value can take. Throws where a long text is no JSON. */
-function heapBytesOf(text: string, maxEntries: number): number {
-  if (!/\S/.test(text)) throw new Problem('invalid_manifest', 'the manifest is empty');
-  if (text.length <= HARMLESS_LENGTH) return MAX_GROWTH * text.length;
-  // One escape can make a whole string take two bytes a character.
-  const characters = text.includes('\\u') ? 2 * text.length : stringBytes(text);
-  return check(text, maxEntries) + characters;
-}
+/**
+ * A JSON list whose items are parsed when they are asked for. Parsed whole, a list of nonsense
+ * could take thirty times its length before anything had the chance to refuse it.
+ */
+export class LazyList {
+  readonly length: number;
+  readonly #text: string;
+  readonly #bounds: number[];
 
-function check(text: string, maxEntries: number): number {
-  return checkJson(text, Math.max(maxEntries, OTHER_ITEMS), () => tooManyEntries(maxEntries));
-}
-
-function parseJson(text: string, maxEntries: number): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    check(text, maxEntries);
-    throw new Problem('invalid_manifest', 'the manifest is not valid JSON');
-  } finally {
-    // V8 keeps the subject of the last match alive, which would be the whole text.
-    /^/.test('');
+  /** `bounds` are the offsets in `text` of the list's brackets and commas. */
+  constructor(text: string, bounds: number[]) {
+    this.length = bounds.length - 1;
+    this.#text = text;
+    this.#bounds = bounds;
   }
+
+  at(index: number): unknown {
+    return JSON.parse(this.#text.slice((this.#bounds[index] ?? 0) + 1, this.#bounds[index + 1]));
+  }
+}
+
+export function isList(value: unknown): value is unknown[] | LazyList {
+  return Array.isArray(value) || value instanceof LazyList;
 }
 
 function decodeText(bytes: Uint8Array): string {
@@ -81,4 +86,121 @@ function detectEncoding([first, second]: Uint8Array): string {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'UTF-16LE';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'UTF-16BE';
   return 'UTF-8';
+}
+
+/** What a JSON value is to a manifest. */
+type Role = 'manifest' | 'entries' | 'entry' | 'field' | 'otherValue';
+
+/**
+ * Throws a Problem where `text` is not JSON, or is too deep or too long. Unlike `JSON.parse`, it
+ * builds nothing, always says where, and never quotes the text, which may hold a password. Returns
+ * the bounds of the entries, if they are a list with any items, and the price of the manifest.
+ */
+function scan(text: string, maxEntries: number): { bounds: number[]; price: number } {
+  // One escape can make a whole string take two bytes a character.
+  const bytesPerCharacter = text.includes('\\u') || textBytes(text) > text.length ? 2 : 1;
+  const bounds: number[] = [];
+  let hasEntries = false;
+  let price = 0;
+  let at = 0;
+  if (!/\S/.test(text)) throw new Problem('invalid_manifest', 'the manifest is empty');
+  value(0, peek() === '[' ? 'entries' : 'manifest');
+  if (peek() !== undefined) throw fault('expected nothing after the manifest');
+  return { bounds, price };
+
+  function value(depth: number, role: Role): void {
+    const next = peek();
+    price += role === 'entry' || role === 'field' ? PRICE[role] : PRICE.otherValue;
+    if (next === '"') price += bytesPerCharacter * string();
+    else if (next === '{' || next === '[') container(next === '{' ? '}' : ']', depth + 1, role);
+    else if (!skip(SCALAR)) throw fault('expected a value');
+  }
+
+  function container(closer: string, depth: number, role: Role): void {
+    if (depth > MAX_DEPTH) throw fault(`it nests deeper than ${MAX_DEPTH} levels`);
+    const isEntries = role === 'entries' && closer === ']';
+    const opening = at++;
+    if (take(closer)) return;
+    if (isEntries) bounds.push(opening);
+    let items = 0;
+    do {
+      if (peek() === closer) throw fault(`remove the comma before "${closer}"`);
+      if (++items > MAX_ITEMS && closer === '}') throw fault('an object has too many fields');
+      if (items > MAX_ITEMS && items > maxEntries) throw tooManyEntries(maxEntries);
+      if (closer === '}') field(depth, role);
+      else value(depth, isEntries ? 'entry' : 'otherValue');
+      if (isEntries && peek()) bounds.push(at);
+    } while (take(','));
+    if (!take(closer)) throw fault(`expected "," or "${closer}"`);
+  }
+
+  function field(depth: number, owner: Role): void {
+    if (peek() !== '"') throw fault('expected the name of a field, in double quotes');
+    const length = string();
+    const isEntries = owner === 'manifest' && JSON.parse(text.slice(at - length, at)) === 'entries';
+    // JSON.parse would silently drop the files of the first.
+    if (isEntries && hasEntries) throw fault('"entries" is there twice; join the two lists');
+    hasEntries ||= isEntries;
+    if (!take(':')) throw fault('expected ":"');
+    // An entry's fields have names that all entries share, or else the entry is refused.
+    if (owner !== 'entry' || length > MAX_FIELD_NAME) price += bytesPerCharacter * length;
+    value(depth, isEntries ? 'entries' : owner === 'entry' ? 'field' : 'otherValue');
+  }
+
+  /** Returns its length, with its quotes. */
+  function string(): number {
+    const start = at++;
+    do skip(ORDINARY_TEXT);
+    while (text[at] === '\\' && skip(ESCAPE));
+    if (text[at] === '\\') throw fault('a backslash in text must be doubled');
+    if (text[at] !== '"') throw fault('expected a closing quote; write a line break as \\n');
+    return ++at - start;
+  }
+
+  function peek(): string | undefined {
+    let next = text[at];
+    while (next === ' ' || next === '\n' || next === '\r' || next === '\t') next = text[++at];
+    return next;
+  }
+
+  function take(character: string): boolean {
+    if (peek() !== character) return false;
+    at++;
+    return true;
+  }
+
+  function skip(pattern: RegExp): boolean {
+    pattern.lastIndex = at;
+    if (!pattern.test(text)) return false;
+    at = pattern.lastIndex;
+    return true;
+  }
+
+  function fault(reason: string): Problem {
+    const why = at < text.length ? (slipAt(text, at) ?? reason) : 'it ends too soon';
+    const detail = `the manifest is not valid JSON at ${position(text, at)}: ${why}`;
+    return new Problem('invalid_manifest', detail);
+  }
+}
+
+/** What people write by habit, or bring along when they paste. */
+const SLIPS: [start: RegExp, advice: string][] = [
+  [/^(?:\/[/*]|#)/, 'JSON has no comments'],
+  [/^```/, 'remove the Markdown fence around it'],
+  [/^['‘’“”„]/, 'write text in plain double quotes'],
+];
+
+function slipAt(text: string, offset: number): string | undefined {
+  return SLIPS.find(([start]) => start.test(text.slice(offset, offset + 3)))?.[1];
+}
+
+function position(text: string, offset: number): string {
+  let line = 1;
+  let lineStart = 0;
+  for (let at = 0; at < offset; at++) {
+    if (text[at] !== '\n') continue;
+    line++;
+    lineStart = at + 1;
+  }
+  return `line ${line}, column ${offset - lineStart + 1}`;
 }

@@ -1,4 +1,4 @@
-import type { ArchiveFormat } from '../archive/archive.js';
+import type { ArchiveFormat } from './schema.js';
 
 const ENDING = /\.(zip|tar|tar\.gz|tgz)$/i;
 

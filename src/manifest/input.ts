@@ -1,4 +1,5 @@
 // A manifest as a program writes it. The parser takes more than this, such as numbers as text.
+// The compiler holds these types against the schema, at the end of schema.ts.
 
 /** What belongs in an archive, and how it is written. */
 export interface ManifestInput {

@@ -1,16 +1,16 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { Allowance, withAllowance } from '../allowance.js';
-import { objectBytes, SLOT_BYTES, valueBytes } from '../heap-sizes.js';
 import { isRecord, withoutNulls } from '../lenient.js';
 import { Problem } from '../problem.js';
 import type { Caller } from '../scope.js';
-import { checkNoBundleOptions, checkOptions, type Report } from './conflicts.js';
-import { decodeWithin } from './decode.js';
-import { type EntryRules, parseEntry } from './entry.js';
+import { checkEntry, checkNoBundleOptions, checkOptions, type Report } from './conflicts.js';
+import { decodeLazily, isList } from './decode.js';
 import { Faults, tooManyEntries } from './fault-list.js';
 import { formatOf, withEnding } from './filename.js';
 import {
+  type ArchiveFormat,
+  codeEntrySchema,
   DEFAULTS,
+  entrySchema,
   type GivenOptions,
   type Manifest,
   type ManifestEntry,
@@ -23,52 +23,39 @@ export { decodeManifest } from './decode.js';
 /** Entries checked between two turns of the event loop. */
 const SLICE = 2000;
 
-export interface ParseOptions extends Omit<EntryRules, 'format'> {
+const HAS_SCHEME = /^\s*[a-z][a-z\d+.-]+:\/\//i;
+
+/** A name or a path with any of this goes through the schema, which might refuse or change it. */
+const NOT_PLAIN = /[\\:\p{Cc}\p{Cs}]|(?:^|\/)(?:\/|\.\.?(?:\/|$))/u;
+const MAX_PLAIN_LENGTH = 1024;
+
+export interface ParseOptions {
   maxEntries: number;
   /** Allows the fields that only a link has. */
   bundle?: boolean;
+  /** Allows `content`, which only a program in this process can give. */
+  inCode?: boolean;
+  /** Takes names as they are: they were read from a disk, and the planner repairs them. */
+  namesAreFound?: boolean;
 }
 
-/** The manifest in some bytes of JSON. What it takes on the heap stays on the caller's lease. */
+type EntryRules = ParseOptions & { format: ArchiveFormat };
+
+/** The manifest in some bytes of JSON. Its price stays on the caller's lease. */
 export async function parseManifestBytes(
   bytes: Uint8Array,
   options: ParseOptions,
   caller: Caller,
 ): Promise<Manifest> {
-  const allowance = new Allowance(caller);
-  try {
-    const input = await decodeWithin(allowance, bytes, options.maxEntries);
-    const manifest = await withAllowance(caller, (copies) => checkManifest(input, options, copies));
-    await keepOnly(manifest, allowance);
-    return manifest;
-  } catch (error) {
-    allowance.keep(0);
-    throw error;
-  }
+  const held = caller.lease?.held ?? 0;
+  const { document, price } = await decodeLazily(bytes, options.maxEntries, caller);
+  const manifest = await parseManifest(document, options);
+  caller.lease?.shrinkTo(held + price);
+  return manifest;
 }
 
 /** Checks a manifest and fills in its defaults, or rejects with a Problem that lists its faults. */
-export function parseManifest(input: unknown, options: ParseOptions): Promise<Manifest> {
-  return checkManifest(input, options);
-}
-
-/** The parsed JSON is garbage by now, but for the strings that the manifest has taken over. */
-async function keepOnly({ entries, ...options }: Manifest, allowance: Allowance): Promise<void> {
-  let bytes = valueBytes(options);
-  for (const [index, entry] of entries.entries()) {
-    if (index % (8 * SLICE) === 8 * SLICE - 1) await nextTurn();
-    bytes += SLOT_BYTES + valueBytes(entry);
-  }
-  allowance.keep(0);
-  allowance.spend(bytes);
-  allowance.keep();
-}
-
-async function checkManifest(
-  input: unknown,
-  options: ParseOptions,
-  copies?: Allowance,
-): Promise<Manifest> {
+export async function parseManifest(input: unknown, options: ParseOptions): Promise<Manifest> {
   const { entries: list, ...fields } = toDocument(input);
   const faults = new Faults();
   const given = parseOptions(fields, faults);
@@ -77,9 +64,7 @@ async function checkManifest(
   checkOptions(given, format, report);
   if (!options.bundle) checkNoBundleOptions(given, report);
 
-  const inputs = toList(list, options.maxEntries, faults);
-  await copies?.prepare(inputs.length * (SLOT_BYTES + objectBytes(4)));
-  const entries = await parseEntries(inputs, { ...options, format }, faults);
+  const entries = await parseEntries(list, { ...options, format }, faults);
   faults.throwIfAny();
 
   const filename = withEnding(given.filename ?? '', format);
@@ -96,7 +81,7 @@ async function checkManifest(
 }
 
 function toDocument(input: unknown): Record<string, unknown> {
-  const document = Array.isArray(input) ? { entries: input } : withoutNulls(input);
+  const document = isList(input) ? { entries: input } : withoutNulls(input);
   if (isRecord(document)) return document;
   const detail = 'the manifest must be an object such as {"entries": ["a.txt"]}, or a list';
   throw new Problem('invalid_manifest', detail, {
@@ -115,26 +100,68 @@ function parseOptions(fields: Record<string, unknown>, faults: Faults): GivenOpt
   return {};
 }
 
-function toList(entries: unknown, maxEntries: number, faults: Faults): unknown[] {
-  const list: unknown[] = Array.isArray(entries) ? entries : [entries];
-  if (entries === undefined || list.length === 0) {
-    faults.add(['entries'], 'must list at least one file, folder, URL or text');
-    return [];
-  }
-  if (list.length > maxEntries) throw tooManyEntries(maxEntries);
-  return list;
-}
-
 async function parseEntries(
-  list: unknown[],
+  given: unknown,
   rules: EntryRules,
   faults: Faults,
 ): Promise<ManifestEntry[]> {
+  const list = isList(given) ? given : [given];
+  if (given === undefined || list.length === 0) {
+    faults.add(['entries'], 'must list at least one file, folder, URL or text');
+    return [];
+  }
+  if (list.length > rules.maxEntries) throw tooManyEntries(rules.maxEntries);
   const entries: ManifestEntry[] = [];
   for (let index = 0; index < list.length && !faults.isFull; index++) {
     if (index % SLICE === SLICE - 1) await nextTurn();
-    const entry = parseEntry(list[index], index, rules, faults);
+    const entry = parseEntry(list.at(index), index, rules, faults);
     if (entry) entries.push(entry);
   }
   return entries;
+}
+
+/** Gives undefined, and adds to `faults`, where a field of the entry is not valid. */
+function parseEntry(
+  input: unknown,
+  index: number,
+  { format, inCode, namesAreFound }: EntryRules,
+  faults: Faults,
+): ManifestEntry | undefined {
+  const plain = asPlainEntry(input);
+  if (plain) return plain;
+
+  const path = ['entries', index];
+  const schema = inCode ? codeEntrySchema : entrySchema;
+  const found = namesAreFound && isRecord(input) && typeof input.name === 'string' && input.name;
+  const { data, error } = schema.safeParse(toObject(found ? { ...input, name: null } : input));
+  if (error) {
+    faults.addIssues(path, error, () => Object.keys(schema.shape));
+    return undefined;
+  }
+  const entry = found ? { ...data, name: found } : data;
+  checkEntry(entry, format, (field, complaint) => {
+    faults.add(field ? [...path, field] : path, complaint);
+  });
+  return entry;
+}
+
+function toObject(input: unknown): unknown {
+  if (typeof input !== 'string') return withoutNulls(input);
+  return HAS_SCHEME.test(input) ? { url: input } : { path: input };
+}
+
+/** Long manifests are made of paths with or without a name, and these need no schema. */
+function asPlainEntry(input: unknown): ManifestEntry | undefined {
+  if (isPlain(input)) return { path: input };
+  if (!isRecord(input)) return undefined;
+  const { name, path } = input;
+  if (!isPlain(path)) return undefined;
+  const fields = Object.keys(input).length;
+  if (fields === 1) return { path };
+  return fields === 2 && isPlain(name) ? { name, path } : undefined;
+}
+
+function isPlain(value: unknown): value is string {
+  if (typeof value !== 'string') return false;
+  return value.length > 0 && value.length <= MAX_PLAIN_LENGTH && !NOT_PLAIN.test(value);
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import type { ArchiveFormat } from '../archive/archive.js';
 import { oneOf, toBoolean, trueOrFalse, wholeNumber, withoutNulls } from '../lenient.js';
+import type { EntryInput, ManifestInput } from './input.js';
 import * as values from './values.js';
 
 const DAY = 86_400;
@@ -198,6 +198,8 @@ export interface ManifestEntry extends z.output<typeof codeEntrySchema> {
 /** The options as they were given, without defaults. */
 export type GivenOptions = z.output<typeof optionsSchema>;
 
+export type ArchiveFormat = NonNullable<GivenOptions['format']>;
+
 type Defaulted = keyof typeof DEFAULTS;
 
 export interface Manifest
@@ -212,3 +214,28 @@ export interface Manifest
   /** Which of these the caller wrote, as opposed to leaving them to their defaults. */
   stated: Record<'compression' | 'level' | 'reproducible', boolean>;
 }
+
+/**
+ * The fields that only one of two types has, or has with other values. A field that a program may
+ * write as any text, such as a date, is the one kind that may be wider than its parsed form.
+ */
+type Mismatched<
+  Written,
+  Parsed,
+  Field = keyof Written | keyof Parsed,
+> = Field extends keyof Written & keyof Parsed
+  ? [Parsed[Field], string extends Written[Field] ? never : Written[Field]] extends [
+      Written[Field],
+      Parsed[Field],
+    ]
+    ? never
+    : Field
+  : Field;
+type None<Fields extends never> = Fields;
+
+/** @internal Does not compile, and names the field, unless the public types agree with the schema. */
+export type InputAgreesWithSchema = [
+  None<Mismatched<Omit<ManifestInput, 'entries'>, GivenOptions>>,
+  None<Mismatched<Required<ManifestInput>['tar'], z.output<typeof tarSchema>>>,
+  None<Mismatched<EntryInput, z.output<typeof codeEntrySchema>>>,
+];

@@ -1,9 +1,7 @@
 import { quote } from '../../lib/errors.js';
 import { normalizeName } from '../../lib/names.js';
 import { MAX_16 } from '../../lib/zip/records/records.js';
-import { Allowance } from '../allowance.js';
-import { entryBytes } from '../capacity/prices.js';
-import { SLOT_BYTES, stringBytes, valueBytes } from '../heap-sizes.js';
+import { dataBytes, entryBytes } from '../capacity/prices.js';
 import { Faults } from '../manifest/fault-list.js';
 import type { Manifest, ManifestEntry } from '../manifest/schema.js';
 import { Problem } from '../problem.js';
@@ -11,6 +9,7 @@ import { withoutSecrets } from '../redact.js';
 import type { Scope } from '../scope.js';
 import { asProblem, isSourceFault } from '../source-faults.js';
 import { Expansion } from './limits.js';
+import { Meter } from './meter.js';
 import type { MergedArchive, MissingFile, PlanEntry } from './plan.js';
 
 /** What planning must remember of an entry, as bits. */
@@ -25,9 +24,6 @@ export const TRAIT = {
 } as const;
 const TRAITS_END = 16;
 
-/** Enough for an entry with a long path. */
-export const AMPLE_ENTRY_BYTES = 512;
-
 /**
  * A plan in the making, and all that is wrong with its manifest. An `index` is a position among the
  * manifest's entries, and a `place` is one among the draft's.
@@ -37,15 +33,14 @@ export class Draft {
   readonly scope: Scope;
   readonly isPinned: boolean;
   readonly expansion: Expansion;
-  /** Pays for what stays in the plan. */
-  readonly allowance: Allowance;
+  readonly meter: Meter;
   readonly archives: MergedArchive[] = [];
   readonly missing: MissingFile[] = [];
-  /** Listed objects that may not be readable, and are asked before the plan is done. */
-  readonly doubtful = new Set<PlanEntry>();
+  /** Objects from an S3 listing that may not be readable. Each is asked for before the plan is done. */
+  readonly unconfirmed = new Set<PlanEntry>();
   entries: PlanEntry[] = [];
-  /** For each entry, its index and its traits in one number: an object would take five times more. */
-  #marks: number[] = [];
+  /** For each entry, its index and its traits packed into one number, to save memory. */
+  #origins: number[] = [];
   readonly #faults = new Faults();
 
   constructor(manifest: Manifest, scope: Scope, isPinned: boolean) {
@@ -53,10 +48,10 @@ export class Draft {
     this.scope = scope;
     this.isPinned = isPinned;
     this.expansion = new Expansion(scope.limits);
-    this.allowance = new Allowance(scope);
+    this.meter = new Meter(scope);
   }
 
-  /** Every name passes here. One that was found is repaired later, when all are known. */
+  /** Checks a name that the caller typed. One that was found is repaired later, once all are known. */
   add(index: number, entry: PlanEntry, traits = 0): void {
     try {
       if (!(traits & TRAIT.found)) entry.name = typedName(entry);
@@ -67,18 +62,17 @@ export class Draft {
     }
     const { name, comment = '', kept } = entry;
     this.expansion.addEntry(name.length + comment.length + (kept?.extra.length ?? 0));
-    const shared = sharedBytes(entry, this.manifest.entries[index]);
-    this.allowance.spend(entryBytes(entry) + SLOT_BYTES - shared);
+    this.meter.charge(entryBytes(entry) - sharedBytes(entry, this.manifest.entries[index]));
     this.entries.push(entry);
-    this.#marks.push(index * TRAITS_END + traits);
+    this.#origins.push(index * TRAITS_END + traits);
   }
 
   indexAt(place: number): number {
-    return Math.floor((this.#marks[place] ?? 0) / TRAITS_END);
+    return Math.floor((this.#origins[place] ?? 0) / TRAITS_END);
   }
 
   traitsAt(place: number): number {
-    return (this.#marks[place] ?? 0) % TRAITS_END;
+    return (this.#origins[place] ?? 0) % TRAITS_END;
   }
 
   /** Makes new lists, so a plan that was made from the old ones stays as it is. */
@@ -86,12 +80,12 @@ export class Draft {
     if (places.size === 0) return;
     const stays = (_: unknown, place: number): boolean => !places.has(place);
     this.entries = this.entries.filter(stays);
-    this.#marks = this.#marks.filter(stays);
+    this.#origins = this.#origins.filter(stays);
   }
 
   moveToFront(place: number): void {
     this.entries.unshift(...this.entries.splice(place, 1));
-    this.#marks.unshift(...this.#marks.splice(place, 1));
+    this.#origins.unshift(...this.#origins.splice(place, 1));
   }
 
   /** Takes out entries whose sources have failed, in the manifest's order whenever they failed. */
@@ -118,8 +112,8 @@ export class Draft {
   leaveOut(name: string, { message, code }: Problem): void {
     const file = { name, cause: message, code };
     this.expansion.addEntry(name.length);
-    // Its line in the list takes as much again.
-    this.allowance.spend(2 * valueBytes(file));
+    // Once for this record, and once for its line in the list.
+    this.meter.charge(2 * dataBytes(file));
     this.missing.push(file);
   }
 
@@ -155,12 +149,10 @@ function checkLength(name: string): void {
   throw new Problem('invalid_name', `the name ${quote(name)} is longer than 65,535 bytes`);
 }
 
-/** The strings that an entry has from its manifest, which has paid for them. */
+/** The strings that an entry shares with its manifest, which has paid for them. */
 function sharedBytes({ name, location }: PlanEntry, given: ManifestEntry = {}): number {
-  const path = location?.kind === 'file' ? location.path : undefined;
-  const isOwnString = name === given.name && name !== path;
-  const ofName = isOwnString ? stringBytes(name) : 0;
-  if (location?.kind === 'inline' && !given.path) return ofName + stringBytes(location.data);
-  if (location?.kind === 'http') return ofName + stringBytes(location.url);
-  return path !== undefined && path === given.path ? ofName + stringBytes(path) : ofName;
+  const source = given.path ?? given.url ?? given.text ?? given.base64;
+  const hasSource = Object.values(location ?? {}).includes(source);
+  const hasName = name === given.name && name !== source;
+  return (hasSource ? dataBytes(source) : 0) + (hasName ? dataBytes(name) : 0);
 }

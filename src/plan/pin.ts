@@ -1,16 +1,14 @@
 import { ByteReader } from '../../lib/io/byte-reader.js';
 import { Tally } from '../../lib/zip/write/content.js';
-import { objectBytes, valueBytes } from '../heap-sizes.js';
+import { dataBytes } from '../capacity/prices.js';
 import { MAX_FAULTS } from '../manifest/fault-list.js';
-import { Pace } from '../pace.js';
 import type { Scope } from '../scope.js';
 import { asProblem, isSourceFault } from '../source-faults.js';
 import { seekMember, zipSource } from '../sources/merged-zip/members.js';
 import type { MemberLocation, Pinned } from '../sources/source.js';
 import type { Draft } from './draft.js';
-import { fileName } from './expand/entries.js';
+import { fileName, tidyPath } from './expand/entries.js';
 import { checkArchiveSize } from './limits.js';
-import { tidyPath } from './names/found.js';
 import type { MergedArchive, PlanEntry } from './plan.js';
 
 const AT_ONCE = 32;
@@ -19,28 +17,27 @@ type Member = PlanEntry & { location: MemberLocation };
 
 /**
  * Asks the sources what the plan must know of them. A pinned plan needs a size and a version or CRC
- * of each. Any other asks only for the names that origins are to give, and about doubtful objects.
+ * of each. Any other asks only for the names that origins are to give, and about unconfirmed objects.
  */
 export async function askSources(draft: Draft): Promise<void> {
-  const { manifest, scope, isPinned, doubtful } = draft;
+  const { manifest, scope, isPinned, unconfirmed, meter } = draft;
   const needsNames = manifest.entries.some(({ nameFrom }) => nameFrom === 'origin');
-  if (!isPinned && !needsNames && doubtful.size === 0) return;
+  if (!isPinned && !needsNames && unconfirmed.size === 0) return;
 
   const faults = new Map<PlanEntry, unknown>();
-  const pace = new Pace(scope.signal);
   const queue = draft.entries.entries();
-  let isHopeless = false;
+  let mustStop = false;
   const work = async (): Promise<void> => {
     for (const [place, entry] of queue) {
-      if (isHopeless || scope.signal.aborted) return;
-      if (pace.isDue) await pace.pause();
+      if (mustStop || scope.signal.aborted) return;
+      if (meter.isDue) await meter.pause();
       try {
         const answer = ask(draft, place, entry);
         if (answer) learn(draft, place, entry, await answer);
       } catch (error) {
         faults.set(entry, error);
         const isFull = manifest.onMissing === 'fail' && faults.size >= MAX_FAULTS;
-        isHopeless ||= isFull || !isSourceFault(asProblem(error));
+        mustStop ||= isFull || !isSourceFault(asProblem(error));
       }
     }
   };
@@ -66,7 +63,7 @@ function ask(draft: Draft, place: number, entry: PlanEntry): Promise<Pinned> | u
     draft.isPinned && sources.pin(location, { name, size, version, crc32, signal, checkSize });
   if (pinning) return pinning;
   if (location.kind !== 'http' && location.kind !== 's3') return undefined;
-  if (!draft.doubtful.has(entry) && !takesNameFromOrigin(draft, place)) return undefined;
+  if (!draft.unconfirmed.has(entry) && !takesNameFromOrigin(draft, place)) return undefined;
   const describing = sources.remote.describe(location, signal, { name, traceparent });
   return describing.then(({ filename }) => ({ filename }));
 }
@@ -78,7 +75,7 @@ function takesNameFromOrigin(draft: Draft, place: number): boolean {
 function learn(draft: Draft, place: number, entry: PlanEntry, answer: Pinned): void {
   const { size, version, mtime, crc32, filename = '' } = answer;
   const ownName = takesNameFromOrigin(draft, place) && tidyPath(filename.replaceAll('/', '_'));
-  draft.allowance.spend(valueBytes(version) + valueBytes(ownName) + objectBytes(3));
+  draft.meter.charge(dataBytes([version, crc32, ownName]));
   if (ownName) entry.name = fileName(draft.manifest.entries[draft.indexAt(place)] ?? {}, ownName);
   entry.size ??= size;
   entry.version ??= version;

@@ -1,20 +1,21 @@
 import { FIRST_DOS_SECOND } from '../../lib/zip/records/dos-time.js';
 import { DEFAULT_BUFFER_LIMIT } from '../../lib/zip/write/encode.js';
-import { objectBytes } from '../heap-sizes.js';
+import { PRICE } from '../capacity/prices.js';
 import type { Manifest } from '../manifest/schema.js';
-import { Pace } from '../pace.js';
 import type { Scope } from '../scope.js';
 import { asProblem } from '../source-faults.js';
 import { utcOffsetAt } from '../time-zones.js';
 import { Draft } from './draft.js';
 import { expandEntries } from './expand/manifest-entries.js';
 import { checkPlan } from './limits.js';
-import { settleMimetype } from './mimetype.js';
 import { missingList, withPlainCause } from './missing.js';
 import { settleNames } from './names/settle.js';
 import { askSources } from './pin.js';
 import type { Plan, PlanEntry, PlanOptions } from './plan.js';
 import { missingWarnings, nameWarnings, type Warning } from './warnings.js';
+
+/** EPUB and OpenDocument files, and others that are recognised by their first entry. */
+const HAS_MIMETYPE = /\.(?:epub|od[tspgfb]|ot[tspg]|ora|kra|idml|asice|asics)$/i;
 
 export interface PlanRequest {
   /** Fixes every source, and what is missing, for all the plan's downloads. */
@@ -28,7 +29,7 @@ export interface PlanRequest {
 
 export interface PinnedPlan {
   plan: Plan;
-  /** About the plan that was made last, so `without` changes them. */
+  /** They describe the latest plan, so read them after the last call of `without`. */
   readonly warnings: Warning[];
   /**
    * Treats entries that failed later as pinning would have: throws their faults together, or under
@@ -81,15 +82,13 @@ async function settle(manifest: Manifest, scope: Scope, request: PlanRequest): P
   try {
     await expandEntries(draft);
     await askSources(draft);
-    draft.allowance.keep();
     const listName = await settleNames(draft);
     settleMimetype(draft);
     const options = optionsOf(draft, request);
     if (draft.isPinned || manifest.reproducible) await fixTimes(draft, options);
-    draft.allowance.keep();
+    await draft.meter.pay();
     return { draft, options, listName };
   } catch (error) {
-    draft.allowance.keep(0);
     throw asProblem(error);
   }
 }
@@ -111,6 +110,22 @@ function toPlan({ draft, options, listName }: Settled): Plan {
   }
   checkPlan(plan, draft.scope.limits);
   return plan;
+}
+
+/**
+ * Programs tell such a file by the bytes at offset 38, so its `mimetype` must be first, stored, and
+ * without extra fields.
+ */
+function settleMimetype(draft: Draft): void {
+  const { format, filename, password, compression } = draft.manifest;
+  if (format !== 'zip' || password) return;
+  const isNamedSo = HAS_MIMETYPE.test(filename);
+  const place = isNamedSo ? draft.entries.findIndex(({ name }) => name === 'mimetype') : 0;
+  const entry = draft.entries[place];
+  if (entry?.name !== 'mimetype') return;
+  if (place > 0) draft.moveToFront(place);
+  if (isNamedSo) entry.compression ??= 'store';
+  if ((entry.compression ?? compression) !== 'deflate') entry.hasNoExtra = true;
 }
 
 function optionsOf({ manifest, scope, entries }: Draft, { time }: PlanRequest): PlanOptions {
@@ -141,10 +156,9 @@ function optionsOf({ manifest, scope, entries }: Draft, { time }: PlanRequest): 
 async function fixTimes(draft: Draft, { time, timeZone }: PlanOptions): Promise<void> {
   for (const entry of draft.entries) entry.mtime ??= time;
   if (timeZone === undefined) return;
-  const pace = new Pace(draft.scope.signal);
   for (const entry of draft.entries) {
-    if (pace.isDue) await pace.pause();
-    draft.allowance.spend(objectBytes(2));
+    if (draft.meter.isDue) await draft.meter.pause();
+    draft.meter.charge(2 * PRICE.planValue);
     entry.utcOffset = utcOffsetAt(timeZone, entry.mtime ?? time);
   }
 }

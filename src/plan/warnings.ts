@@ -1,6 +1,5 @@
 import { quote } from '../../lib/errors.js';
 import { PORTABLE } from '../../lib/renaming/portable.js';
-import { withAllowance } from '../allowance.js';
 import { withoutSecrets } from '../redact.js';
 import { type Draft, TRAIT } from './draft.js';
 import { isPortable, judgeNames } from './names/settle.js';
@@ -30,9 +29,8 @@ const LONG_PATH = 259;
 export async function nameWarnings(draft: Draft): Promise<Warning[]> {
   const unportable = new Finding();
   if (!isPortable(draft)) {
-    await withAllowance(draft.scope, (overhead) =>
-      judgeNames(draft, PORTABLE, overhead, (place) => unportable.add(draft.entries[place])),
-    );
+    await judgeNames(draft, PORTABLE, (place) => unportable.add(draft.entries[place]));
+    draft.meter.giveBack();
   }
   const long = new Finding();
   const undecoded = new Finding();

@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { Allowance } from '../../allowance.js';
-import { decodeWithin } from '../../manifest/decode.js';
+import { decodeLazily, isList, type LazyList } from '../../manifest/decode.js';
 import { parseManifest } from '../../manifest/parse.js';
 import type { Caller } from '../../scope.js';
 import { asListFault, invalidList, type List } from './list.js';
@@ -14,7 +13,10 @@ const entrySchema = z.object({
 });
 
 /** The entries are checked one by one, so that a long and wrong list is cheap to refuse. */
-const listSchema = z.object({ filename: z.string(), entries: z.array(z.unknown()) });
+const listSchema = z.object({
+  filename: z.string(),
+  entries: z.custom<unknown[] | LazyList>(isList, 'expected a list'),
+});
 
 /** Reads the JSON of Esri/zipstream, whose entries are stored and sorted by their names' bytes. */
 export async function parseEsriList(
@@ -25,14 +27,12 @@ export async function parseEsriList(
   let indexes: number[] = [];
   const placeOf = (index: number): string => `entry ${(indexes[index] ?? index) + 1}`;
   try {
-    const json = await decodeWithin(new Allowance(caller), bytes, maxEntries);
-    const { filename, entries: given } = check(listSchema, json, '');
-    const sorted = given
-      .map((item, index) => {
-        const entry = check(entrySchema, item, `entry ${index + 1}: `);
-        return { entry, index, order: Buffer.from(entry.archive_name).toString('latin1') };
-      })
-      .sort((a, b) => Number(a.order > b.order) - Number(a.order < b.order));
+    const { document } = await decodeLazily(bytes, maxEntries, caller);
+    const { filename, entries: given } = check(listSchema, document, '');
+    const sorted = Array.from({ length: given.length }, (_, index) => {
+      const entry = check(entrySchema, given.at(index), `entry ${index + 1}: `);
+      return { entry, index, order: Buffer.from(entry.archive_name).toString('latin1') };
+    }).sort((a, b) => Number(a.order > b.order) - Number(a.order < b.order));
     indexes = sorted.map(({ index }) => index);
     const entries = sorted.map(({ entry }) => ({
       name: entry.archive_name,

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { PRICE } from '../../capacity/prices.js';
 import { tooManyEntries } from '../../manifest/fault-list.js';
 import { parseManifest } from '../../manifest/parse.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
@@ -14,9 +15,6 @@ const FIELDS = /^ *([^ ]+) +([^ ]+) +([^ ]+) +([^ ].*)$/s;
 
 /** These are about the archive or the client's connection, and would be wrong for a file. */
 const NEVER_PASSED = /^(?:host|range|if-.*|content-.*)$/;
-
-/** What an entry takes of the heap, apart from its texts. */
-const ENTRY_BYTES = 250;
 
 export interface ModZipOptions extends NameHeaders, Caller {
   locations: Locations;
@@ -46,7 +44,7 @@ export async function parseModZipList(bytes: Buffer, options: ModZipOptions): Pr
     if (pace.isDue) await pace.pause();
     if (!/[^ ]/.test(line)) continue;
     if (entries.length === maxEntries) throw asListFault(tooManyEntries(maxEntries), placeOf);
-    options.lease?.grow(ENTRY_BYTES + 2 * line.length);
+    options.lease?.grow(PRICE.listLine + 2 * line.length);
     entries.push(readAt(`line ${number}`, () => parseLine(line, readName, options)));
     numbers.push(number);
   }

@@ -12,6 +12,10 @@ import { sizeOf } from '../../sources/supplied/content.js';
 import { type Draft, TRAIT } from '../draft.js';
 import type { PlanEntry } from '../plan.js';
 
+/** What stands in for a name of which nothing is left. */
+export const NO_NAME = '_';
+const UNTIDY = /^\/|\/\/|(?:^|\/)\.(?:\/|$)/;
+
 /** What a source says of itself. */
 export interface Own extends Facts {
   mode?: number;
@@ -74,7 +78,7 @@ export function addNamed(
   entry: PlanEntry,
 ): void {
   if (given.comment) entry.comment = given.comment;
-  if (given.rawName && isFaithful(given.rawName.bytes, entry.name)) {
+  if (given.rawName && mayWriteRaw(given.rawName.bytes, entry.name)) {
     const bytes = Buffer.from(given.rawName.bytes).toString('base64');
     entry.rawName = { bytes, hasUnicodePath: given.rawName.unicodePath };
   }
@@ -82,8 +86,8 @@ export function addNamed(
   draft.add(index, entry, isTyped ? 0 : TRAIT.found);
 }
 
-/** Raw bytes are written only for a name that is kept as it is, and only if they offer no way out. */
-function isFaithful(bytes: Uint8Array, name: string): boolean {
+/** Raw bytes are written only if the name needs no tidying, and they cannot lead out of the archive. */
+function mayWriteRaw(bytes: Uint8Array, name: string): boolean {
   const text = Buffer.from(bytes).toString('latin1');
   const path = text.replace(/[\x80-\xff](?:\\(?!\.\.))?/g, '_');
   const isSafe = /^[^/]/.test(path) && !mayNeedRepair(path.replace(/\.\.(?=[^/\\. ])/g, '__'));
@@ -114,7 +118,7 @@ export function addSupplied(
   addFile(draft, index, given, { ownName: '', location, own: { size: sizeOf(content) } });
 }
 
-/** The folder itself gets an entry only where its contents do not say all there is to say. */
+/** The folder itself gets an entry only if it is empty or has a comment. Else its contents imply it. */
 export async function addFolder(
   draft: Draft,
   index: number,
@@ -140,6 +144,16 @@ export function fileName({ name = '' }: ManifestEntry, ownName: string): string 
 /** What goes before the names of a folder's or a zip's contents. */
 export function prefixOf(name: string): string {
   return name === '' || name.endsWith('/') ? name : `${name}/`;
+}
+
+/**
+ * A path that was found in a bucket, a URL or a zip, without its empty and `.` segments. Its
+ * spelling is left for later. The result is empty where nothing else was in it.
+ */
+export function tidyPath(path: string): string {
+  if (!UNTIDY.test(path)) return path;
+  const segments = path.split('/').filter((segment) => segment !== '' && segment !== '.');
+  return segments.join('/') + (segments.length > 0 && path.endsWith('/') ? '/' : '');
 }
 
 /** Refuses the fields that only a single file has, and tells whether there were none. */

@@ -7,12 +7,12 @@ import { Problem } from '../../problem.js';
 import { withoutSecrets } from '../../redact.js';
 import type { Found } from '../../sources/local/find-jobs.js';
 import { fileProblem } from '../../sources/local/local-files.js';
-import { AMPLE_ENTRY_BYTES, type Draft, TRAIT } from '../draft.js';
+import { type Draft, TRAIT } from '../draft.js';
 import type { PlanEntry } from '../plan.js';
 import { addFile, addFolder, addNamed, fileName, prefixOf, toEntry } from './entries.js';
 import { addMerged, readMergedZip } from './merge.js';
 
-const WAYS_ON =
+const LINK_ADVICE =
   'set links to "keep" to archive the link itself, or leave it out with exclude or onMissing "skip"';
 
 /** What each `path` of the manifest leads to, in order and a slice at a time. */
@@ -20,7 +20,7 @@ export async function* findPaths({ manifest, scope }: Draft): AsyncGenerator<Fou
   const { entries, links } = manifest;
   function* paths(): Generator<string> {
     for (const { path, merge, within } of entries) {
-      // A final slash has a link followed.
+      // A path that ends in a slash is followed even if it is a symlink.
       if (path !== undefined) yield links === 'keep' && (merge || within) ? `${path}/` : path;
     }
   }
@@ -96,8 +96,8 @@ async function addLocalFolder(
     };
     for await (const { findings, visited } of local.walk(facts.path, rules, signal)) {
       draft.expansion.visit(visited);
-      await draft.allowance.prepare(findings.length * AMPLE_ENTRY_BYTES);
       for (const item of findings) {
+        if (draft.meter.isDue) await draft.meter.pause();
         const name = prefix + item.name;
         if ('fault' in item)
           addFault(draft, index, name, posix.join(given.path ?? '', item.name), item.fault);
@@ -113,7 +113,7 @@ function addFault(draft: Draft, index: number, name: string, path: string, fault
   const problem = fileProblem(path, reproducible && fault === 'dangling' ? 'missing' : fault);
   if (hasNoContent(fault)) draft.leaveOut(name, problem);
   else if (fault !== 'outside' || onMissing === 'skip') draft.fail(index, name, problem);
-  else draft.refuse(index, name, new Problem(problem.code, `${problem.message}; ${WAYS_ON}`));
+  else draft.refuse(index, name, new Problem(problem.code, `${problem.message}; ${LINK_ADVICE}`));
 }
 
 /** A ZIP keeps a link's target as its content, and a tar in its header. */

@@ -5,17 +5,21 @@ import { gather } from '../../../lib/io/gather.js';
 import type { DirectoryEntry } from '../../../lib/zip/read/directory/directory.js';
 import type { RangeSource } from '../../../lib/zip/read/directory/range-source.js';
 import { openRawEntry } from '../../../lib/zip/read/directory/raw-entry.js';
-import { DOS_FOLDER } from '../../../lib/zip/records/records.js';
+import { toDosTime } from '../../../lib/zip/records/dos-time.js';
+import { ZipExtraData } from '../../../lib/zip/records/extra-data.js';
+import { EXTRA_TAG } from '../../../lib/zip/records/extra-fields.js';
+import { DOS_FOLDER, FILE_TYPE, FLAG, MADE_BY, MAX_16 } from '../../../lib/zip/records/records.js';
+import { copiedVersion, keepsDescriptor } from '../../../lib/zip/update/copy.js';
+import { RESERVED_EXTRA, setExactTime } from '../../../lib/zip/write/header.js';
 import type { Manifest, ManifestEntry } from '../../manifest/schema.js';
 import { Problem } from '../../problem.js';
 import { decodeMember } from '../../sources/merged-zip/members.js';
 import type { MemberLocation } from '../../sources/source.js';
+import { utcOffsetAt } from '../../time-zones.js';
 import { TRAIT } from '../draft.js';
-import { NO_NAME, tidyPath } from '../names/found.js';
 import { hasUnknownEncoding, withWholeCharacters } from '../names/unknown-encoding.js';
-import type { PlanEntry } from '../plan.js';
-import { prefixOf } from './entries.js';
-import { keptFields } from './kept-fields.js';
+import type { KeptFields, PlanEntry } from '../plan.js';
+import { NO_NAME, prefixOf, tidyPath } from './entries.js';
 
 const MAX_LINK_LENGTH = 4096;
 
@@ -115,4 +119,47 @@ export async function withLinkTarget(
 
 function unsupported(detail: string): Problem {
   return new Problem('source_unsupported', detail);
+}
+
+/** What a merged entry keeps of its header, under the time and the mode that the manifest gives. */
+function keptFields(
+  member: DirectoryEntry,
+  given: { mtime?: number; timeZone?: string; mode?: number },
+  isEmpty: boolean,
+): KeptFields {
+  const { header } = member;
+  const extra = new ZipExtraData(header.extra);
+  // The writer makes its own Zip64 field, and writes names and comments as UTF-8 where it can.
+  const dropped: number[] = [EXTRA_TAG.zip64, EXTRA_TAG.unicodePath, EXTRA_TAG.unicodeComment];
+  if (isEmpty) dropped.push(EXTRA_TAG.aes);
+  if (given.mtime !== undefined) dropped.push(EXTRA_TAG.unixTime, EXTRA_TAG.ntfsTime);
+  for (const tag of dropped) extra.delete(tag);
+  // Written again also because its central form may announce times that it does not hold.
+  const ownTime = extra.getUnixTimes()?.mtime;
+  const mtime = given.mtime ?? (ownTime && ownTime.getTime() / 1000);
+  if (mtime !== undefined) setExactTime(extra, mtime);
+  const extraBytes = extra.toBuffer();
+  if (extraBytes.length + RESERVED_EXTRA > MAX_16) {
+    throw new Problem(
+      'source_unsupported',
+      `${quote(member.name)} has more extra data than can be copied`,
+    );
+  }
+
+  // With a data descriptor, ZipCrypto checks the password against a byte of the DOS time.
+  const timeIsInCipher = !isEmpty && keepsDescriptor(header);
+  const { mode, mtime: newTime } = given;
+  const keepsTime = timeIsInCipher || newTime === undefined;
+  const [type, dosBits] =
+    member.type === 'folder' ? [FILE_TYPE.folder, DOS_FOLDER] : [FILE_TYPE.file, 0];
+  return {
+    flags: isEmpty ? 0 : header.flags & ~FLAG.utf8 & (timeIsInCipher ? ~0 : ~FLAG.descriptor),
+    dosTime: keepsTime ? header.dosTime : toDosTime(newTime + utcOffsetAt(given.timeZone, newTime)),
+    madeBy: mode === undefined ? header.madeBy : MADE_BY,
+    versionNeeded: isEmpty ? 0 : copiedVersion(header),
+    internalAttributes: header.internalAttributes,
+    externalAttributes:
+      mode === undefined ? header.externalAttributes : (type | mode) * 0x10000 + dosBits,
+    extra: extraBytes.toString('base64'),
+  };
 }

@@ -2,10 +2,8 @@ import { ArchiveError } from '../../../lib/errors.js';
 import { createFilter } from '../../../lib/files/walk/filter.js';
 import { type DirectoryEntry, readDirectory } from '../../../lib/zip/read/directory/directory.js';
 import { type RangeSource, readRange } from '../../../lib/zip/read/directory/range-source.js';
-import { Allowance } from '../../allowance.js';
-import { valueBytes } from '../../heap-sizes.js';
+import { dataBytes, PRICE } from '../../capacity/prices.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
-import { Pace } from '../../pace.js';
 import { Problem } from '../../problem.js';
 import { zipSource } from '../../sources/merged-zip/members.js';
 import type { FetchedLocation, Pin } from '../../sources/source.js';
@@ -15,18 +13,17 @@ import type { MergedArchive } from '../plan.js';
 import { lacksFileFields, prefixOf } from './entries.js';
 import { nameOfMember, toMemberEntry, withLinkTarget } from './member.js';
 
-/** What a `DirectoryEntry` takes beside its texts: three buffers, a date and two objects. */
-const DIRECTORY_ENTRY_BYTES = 900;
+const ZIPS_AT_ONCE = 16;
 const CENTRAL_SIGNATURE = Buffer.from('PK\x01\x02');
 
 /** A zip whose directory has been read. */
-export interface MergedZip {
+interface MergedZip {
   archive: MergedArchive;
   source: RangeSource;
   /** In the directory's order. */
   members: DirectoryEntry[];
-  /** Pays for `members`. */
-  overhead: Allowance;
+  /** The bytes that were borrowed for `members`. */
+  price: number;
 }
 
 /** `pin` is absent for a remote zip, which has not been asked yet. */
@@ -36,7 +33,7 @@ export async function readMergedZip(
   location: FetchedLocation,
   pin: Pin = {},
 ): Promise<MergedZip> {
-  const { scope, expansion } = draft;
+  const { scope, expansion, meter } = draft;
   const { sources, signal, traceparent } = scope;
   const { size, version } =
     location.kind === 'file'
@@ -49,38 +46,39 @@ export async function readMergedZip(
   checkStatedSize(given.path ?? 'the zip', given, size);
   const archive = { location, size, version };
   const source = zipSource(sources, archive, signal);
-  const overhead = new Allowance(scope);
-  // Filters may pass over most of it, but it all has to be held first.
+  let price = 0;
+  async function* read(start: number, end: number): AsyncGenerator<Uint8Array> {
+    for await (const chunk of readRange(source, start, end)) {
+      const bytes = priceOfRecords(chunk);
+      price += bytes;
+      meter.borrow(bytes);
+      await meter.pay();
+      yield chunk;
+    }
+  }
+  // A filter may take a few entries from a zip that has more than an archive may.
   const maxEntries = Math.max(scope.limits.maxEntries, 100_000);
   try {
     const options = { maxEntries, codePage: given.codePage, signal };
-    const { entries } = await readDirectory(paidFor(source, overhead), options);
+    const { entries } = await readDirectory({ size, read }, options);
     expansion.visit(entries.length);
-    return { archive, source, members: entries, overhead };
+    return { archive, source, members: entries, price };
   } catch (error) {
-    overhead.keep(0);
+    meter.giveBack(price);
     const isTooLarge = error instanceof ArchiveError && error.code === 'too_large';
     throw isTooLarge ? expansion.refusal('merges a zip with more entries') : error;
   }
 }
 
-/** Pays for the headers in each chunk before they are parsed. */
-function paidFor(source: RangeSource, overhead: Allowance): RangeSource {
-  async function* read(start: number, end: number): AsyncGenerator<Uint8Array> {
-    for await (const chunk of readRange(source, start, end)) {
-      const bytes = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
-      let cost = 2 * bytes.length;
-      for (let at = 0; at < bytes.length; at++) {
-        at = bytes.indexOf(CENTRAL_SIGNATURE, at);
-        if (at < 0) break;
-        cost += DIRECTORY_ENTRY_BYTES;
-      }
-      await overhead.prepare(cost);
-      overhead.spend(cost);
-      yield chunk;
-    }
+/** The most that the directory's records in a chunk take once they are parsed. */
+function priceOfRecords(chunk: Uint8Array): number {
+  const bytes = Buffer.from(chunk.buffer, chunk.byteOffset, chunk.length);
+  let price = 2 * bytes.length;
+  for (let at = bytes.indexOf(CENTRAL_SIGNATURE); at >= 0; ) {
+    price += PRICE.zipRecord;
+    at = bytes.indexOf(CENTRAL_SIGNATURE, at + 1);
   }
-  return { size: source.size, read };
+  return price;
 }
 
 export async function addMerged(
@@ -94,7 +92,7 @@ export async function addMerged(
   try {
     await addMembers(draft, index, given, zip);
   } finally {
-    zip.overhead.keep(0);
+    draft.meter.giveBack(zip.price);
   }
 }
 
@@ -104,16 +102,15 @@ async function addMembers(
   given: ManifestEntry,
   { archive, source, members }: MergedZip,
 ): Promise<void> {
-  draft.allowance.spend(valueBytes(archive));
+  draft.meter.charge(dataBytes(archive));
   const number = draft.archives.push(archive) - 1;
   const prefix = prefixOf(given.name ?? '');
   const isWanted = createFilter(given, (visits) => draft.expansion.visit(visits));
-  const pace = new Pace(draft.scope.signal);
   // Of two entries with one name, readers end up with the later in the directory.
   const latest = new Map(members.map((member) => [member.name, member]));
   // In the order of their data, so that the zip is read in one pass.
   for (const listed of members.sort((a, b) => a.start - b.start)) {
-    if (pace.isDue) await pace.pause();
+    if (draft.meter.isDue) await draft.meter.pause();
     const { member, path, traits } = nameOfMember(listed, given);
     if (path === '' || !isWanted(path)) continue;
     const name = prefix + path;
@@ -128,5 +125,42 @@ async function addMembers(
       if (error instanceof Problem && error.errors.length > 0) throw error;
       draft.fail(index, name, error);
     }
+  }
+}
+
+/** Reads the directories of the remote zips to merge some way ahead, since each takes round trips. */
+export class RemoteZips {
+  readonly #draft: Draft;
+  /** By the index of the manifest's entry. */
+  readonly #started = new Map<number, Promise<MergedZip>>();
+  #next = 0;
+
+  constructor(draft: Draft) {
+    this.#draft = draft;
+  }
+
+  /** Each may be taken once, and only after those before it. */
+  take(index: number): Promise<MergedZip> {
+    const { length } = this.#draft.manifest.entries;
+    // The planner has passed over these, for a fault in their entries.
+    for (const earlier of this.#started.keys()) if (earlier < index) this.#started.delete(earlier);
+    this.#next = Math.max(this.#next, index);
+    while (this.#started.size < ZIPS_AT_ONCE && this.#next < length) this.#start(this.#next++);
+    const zip = this.#started.get(index);
+    this.#started.delete(index);
+    if (zip) return zip;
+    throw new RangeError(`entry ${index} is no remote zip that is still to be merged`);
+  }
+
+  #start(index: number): void {
+    const draft = this.#draft;
+    const given = draft.manifest.entries[index];
+    if (!given?.merge || given.url === undefined) return;
+    const { url, headers, versionId } = given;
+    const read = async (): Promise<MergedZip> =>
+      readMergedZip(draft, given, draft.scope.sources.remote.locate(url, headers, versionId));
+    const zip = read();
+    zip.catch(() => {});
+    this.#started.set(index, zip);
   }
 }

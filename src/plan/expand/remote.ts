@@ -1,19 +1,14 @@
 import { createFilter } from '../../../lib/files/walk/filter.js';
-import { MAP_ITEM_BYTES } from '../../heap-sizes.js';
+import { PRICE } from '../../capacity/prices.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
 import { Problem } from '../../problem.js';
 import { isSourceFault } from '../../source-faults.js';
 import { lastSegment } from '../../sources/fetch/remote-sources.js';
 import type { RemoteLocation, S3Location } from '../../sources/source.js';
-import { AMPLE_ENTRY_BYTES, type Draft, TRAIT } from '../draft.js';
-import { NO_NAME, tidyPath } from '../names/found.js';
+import { type Draft, TRAIT } from '../draft.js';
 import type { PlanEntry } from '../plan.js';
-import { addFile, addFolder, toEntry } from './entries.js';
-import { addMerged } from './merge.js';
-import type { RemoteZips } from './remote-zips.js';
-
-/** As many as one page of a listing holds. */
-const PAGE_LENGTH = 1000;
+import { addFile, addFolder, NO_NAME, tidyPath, toEntry } from './entries.js';
+import { addMerged, type RemoteZips } from './merge.js';
 
 /** Returns a promise only for an entry that has to be expanded. */
 export function addRemote(
@@ -35,7 +30,7 @@ export function addRemote(
       addListing(draft, index, given, location, prefix),
     );
   }
-  // Until its origin has been asked.
+  // The entry needs some name until its origin has been asked for the real one.
   const standIn = given.nameFrom === 'origin' ? NO_NAME : '';
   return addFile(draft, index, given, { ownName: ownName || standIn, location, own: {} });
 }
@@ -54,12 +49,11 @@ async function addListing(
   const { sources, signal, traceparent } = draft.scope;
   const isWanted = createFilter(given, (visits) => draft.expansion.visit(visits));
   const start = draft.entries.length;
-  let count = 0;
   let lastName = '';
   let isSorted = true;
   for await (const object of sources.remote.list(folder, signal, { traceparent })) {
     draft.expansion.visit(1);
-    if (++count % PAGE_LENGTH === 0) await draft.allowance.prepare(PAGE_LENGTH * AMPLE_ENTRY_BYTES);
+    if (draft.meter.isDue) await draft.meter.pause();
     if (/^\/*$/.test(object.name) || !isWanted(object.name)) continue;
     isSorted &&= byUtf8(lastName, object.name) <= 0;
     lastName = object.name;
@@ -75,7 +69,7 @@ async function addListing(
     const version = object.version && copyOf(object.version);
     const entry = toEntry(draft, given, name, location, { ...object, version });
     draft.add(index, entry, TRAIT.found);
-    if (object.mayBeArchived) doubt(draft, entry);
+    if (object.mayBeArchived) confirmLater(draft, entry);
   }
 
   const added = draft.entries.slice(start);
@@ -83,18 +77,21 @@ async function addListing(
   if (!isSorted) added.sort((a, b) => byUtf8(a.name, b.name));
   for (const [offset, entry] of added.entries()) draft.entries[start + offset] = entry;
   if (draft.isPinned && !(await isFirstReadable(draft, added))) {
-    for (const entry of added) doubt(draft, entry);
+    for (const entry of added) confirmLater(draft, entry);
   }
 }
 
-function doubt(draft: Draft, entry: PlanEntry): void {
-  draft.allowance.spend(MAP_ITEM_BYTES);
-  if (entry.location) draft.doubtful.add(entry);
+function confirmLater(draft: Draft, entry: PlanEntry): void {
+  draft.meter.charge(PRICE.name);
+  if (entry.location) draft.unconfirmed.add(entry);
 }
 
 /** The right to list a folder is not the right to read it. */
-async function isFirstReadable({ scope, doubtful }: Draft, entries: PlanEntry[]): Promise<boolean> {
-  const location = entries.find((entry) => entry.location && !doubtful.has(entry))?.location;
+async function isFirstReadable(
+  { scope, unconfirmed }: Draft,
+  entries: PlanEntry[],
+): Promise<boolean> {
+  const location = entries.find((entry) => entry.location && !unconfirmed.has(entry))?.location;
   if (location?.kind !== 's3') return true;
   try {
     await scope.sources.remote.describe(location, scope.signal, { traceparent: scope.traceparent });

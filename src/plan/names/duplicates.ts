@@ -1,25 +1,19 @@
 import { quote } from '../../../lib/errors.js';
 import { FolderTree } from '../../../lib/renaming/folder-tree.js';
 import { numbered } from '../../../lib/renaming/spelling.js';
-import type { Allowance } from '../../allowance.js';
-import { MAP_ITEM_BYTES, mapBytes, objectBytes, stringBytes } from '../../heap-sizes.js';
-import { Pace } from '../../pace.js';
+import { dataBytes, PRICE, textBytes } from '../../capacity/prices.js';
 import { Problem } from '../../problem.js';
 import { type Draft, TRAIT } from '../draft.js';
+import { MISSING_LIST_NAME } from '../missing.js';
 import type { PlanEntry } from '../plan.js';
 
 /** Who gets a name first: the manifest's own entries, then merged ones, then their older copies. */
 const RANKS = [0, TRAIT.merged, TRAIT.merged | TRAIT.superseded];
 const RANK_BITS = TRAIT.merged | TRAIT.superseded;
 
-/** What a folder takes in a `FolderTree`. */
-export function folderBytes(segment: string): number {
-  return MAP_ITEM_BYTES + 2 * objectBytes(3) + 2 * stringBytes(segment);
-}
-
 export function renameEntry(draft: Draft, entry: PlanEntry, name: string): void {
   if (name === entry.name) return;
-  draft.allowance.spend(stringBytes(name));
+  draft.meter.charge(dataBytes(name));
   entry.name = name;
   if (entry.rawName) entry.rawName = undefined;
 }
@@ -30,46 +24,48 @@ export function refuseDuplicate(draft: Draft, place: number, relation: string): 
   draft.refuse(draft.indexAt(place), name, new Problem('duplicate_name', detail), 'name');
 }
 
-/** Leaves each name, as it is spelt, to one entry. Given names come before made-up ones. */
-export class Duplicates {
+/** Makes names unique, comparing them exactly. Returns a free name for the list of missing files. */
+export async function settleDuplicates(draft: Draft): Promise<string> {
+  const duplicates = new Duplicates(draft);
+  await duplicates.settle();
+  return duplicates.freeName(MISSING_LIST_NAME);
+}
+
+/** Numbers are given out last, so that a numbered name never takes one that an entry came with. */
+class Duplicates {
   readonly #draft: Draft;
-  readonly #overhead: Allowance;
-  readonly #pace: Pace;
   /** From a name to the place of the entry that has it. */
   readonly #owners = new Map<string, number>();
   readonly #folders: FolderTree;
   readonly #counts = new Map<string, number>();
   readonly #dropped = new Set<number>();
   /** Entries whose name an earlier one has, and files whose name a folder has. */
-  readonly #seconds: number[] = [];
+  readonly #repeats: number[] = [];
   readonly #displaced: number[] = [];
 
-  constructor(draft: Draft, overhead: Allowance) {
+  constructor(draft: Draft) {
     this.#draft = draft;
-    this.#overhead = overhead;
-    this.#pace = new Pace(draft.scope.signal);
     this.#folders = new FolderTree(({ segment }) => {
-      // Weighted, since a folder takes time and memory and a name that was only looked at does not.
+      // A folder costs about as much as four names that a filter passes over.
       draft.expansion.visit(4);
-      overhead.spend(folderBytes(segment));
+      draft.meter.borrowAtOnce(PRICE.folder + 2 * textBytes(segment));
     });
   }
 
   async settle(): Promise<void> {
     const draft = this.#draft;
-    const bytes = mapBytes(draft.entries.length);
-    await this.#overhead.prepare(bytes);
-    this.#overhead.spend(bytes);
-    for (const rank of draft.archives.length > 0 ? RANKS : [0]) await this.#claimNames(rank);
+    const { meter } = draft;
+    meter.borrow(draft.entries.length * PRICE.name);
+    for (const rank of draft.archives.length > 0 ? RANKS : [0]) await this.#assignNames(rank);
     for (const [name, place] of this.#owners) {
-      if (this.#pace.isDue) await this.#pace.pause();
+      if (meter.isDue) await meter.pause();
       if (!name.endsWith('/') && this.#folders.has(name)) this.#giveWayToFolder(name, place);
     }
     if (draft.manifest.onDuplicate === 'fail') {
-      for (const place of this.#seconds) refuseDuplicate(draft, place, 'is the name of');
+      for (const place of this.#repeats) refuseDuplicate(draft, place, 'is the name of');
     }
-    for (const place of [...this.#seconds, ...this.#displaced]) {
-      if (this.#pace.isDue) await this.#pace.pause();
+    for (const place of [...this.#repeats, ...this.#displaced]) {
+      if (meter.isDue) await meter.pause();
       const entry = draft.entries[place] as PlanEntry;
       renameEntry(draft, entry, this.freeName(entry.name));
       this.#owners.set(entry.name, place);
@@ -87,10 +83,11 @@ export class Duplicates {
     return name;
   }
 
-  async #claimNames(rank: number): Promise<void> {
+  async #assignNames(rank: number): Promise<void> {
     const draft = this.#draft;
+    const { meter } = draft;
     for (let place = 0; place < draft.entries.length; place++) {
-      if (this.#pace.isDue) await this.#pace.pause();
+      if (meter.isDue) await meter.pause();
       if ((draft.traitsAt(place) & RANK_BITS) !== rank) continue;
       const { name } = draft.entries[place] as PlanEntry;
       const owner = this.#owners.get(name);
@@ -98,8 +95,8 @@ export class Duplicates {
       else if (name.endsWith('/') || (draft.traitsAt(owner) ^ rank) & TRAIT.merged) {
         this.#dropped.add(place);
       } else {
-        this.#overhead.spend(MAP_ITEM_BYTES);
-        this.#seconds.push(place);
+        meter.borrow(PRICE.name);
+        this.#repeats.push(place);
       }
       this.#folders.folderOf(name);
     }

@@ -1,6 +1,5 @@
 import t from 'tap';
-import { checkJson } from '#src/manifest/json-check.js';
-import { decodeManifest } from '#src/manifest/parse.js';
+import { decodeLazily, decodeManifest, LazyList } from '#src/manifest/decode.js';
 import { seeded } from '#support/random.js';
 
 const decode = (text, maxEntries) => decodeManifest(Buffer.from(text), maxEntries);
@@ -42,22 +41,30 @@ t.test('large JSON that would only waste memory is refused unparsed', async (t) 
   t.equal(decode(`"${'a\\n'.repeat(count)}"`).length, 2 * count);
 });
 
-t.test('the check accepts just what JSON.parse does', async (t) => {
+t.test('decoding entry by entry gives just what JSON.parse does', async (t) => {
   const random = seeded('json');
-  const valid = '{"a": [1, -0.5e+3, true, null, {}], "b\\u00e9\\n": "é\\"", "c": []}';
-  const passes = (read) => {
-    try {
-      read();
-      return true;
-    } catch {
-      return false;
-    }
-  };
-  const mutants = Array.from({ length: 5000 }, () => {
+  const list = '[1, -0.5e+3 , true, null, {"entries": [2]}, ["]"]]';
+  const texts = [list, `{"a": [1], "entri\\u0065s": ${list}, "b\\u00e9\\n": "é\\"", "c": []}`];
+  const whole = (_, value) =>
+    value instanceof LazyList ? Array.from({ length: value.length }, (_, n) => value.at(n)) : value;
+  const differing = [];
+  for (let count = 0; count < 5000; count++) {
+    const valid = random.pick(texts);
     const at = random.int(0, valid.length);
     const insert = random.pick(['', ...'"\\,:[]{}0-.eu \n\x1f\x7f']);
-    return valid.slice(0, at) + insert + valid.slice(at + random.int(0, 2));
-  });
-  const differs = (text) => passes(() => checkJson(text, 99)) !== passes(() => JSON.parse(text));
-  t.strictSame(mutants.filter(differs), []);
+    const text = valid.slice(0, at) + insert + valid.slice(at + random.int(0, 2));
+    const expected = await (async () => JSON.stringify(JSON.parse(text)))().catch(
+      () => 'invalid_manifest',
+    );
+    const found = await decodeLazily(Buffer.from(text), 99, {}).then(
+      ({ document }) => JSON.stringify(document, whole),
+      ({ code }) => code,
+    );
+    if (found !== expected) differing.push(text);
+  }
+  t.strictSame(differing, []);
+});
+
+t.test('a second list of entries does not silently replace the first', async (t) => {
+  t.throws(() => decode('{"entries": ["a"], "entries": ["b"]}'), /"entries" is there twice/);
 });

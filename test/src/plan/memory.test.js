@@ -2,7 +2,9 @@ import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import t from 'tap';
 import { Archiver } from '#src/archiver.js';
+import { planBytes } from '#src/capacity/prices.js';
 import { Quota } from '#src/capacity/quota.js';
+import { decodeLazily } from '#src/manifest/decode.js';
 import { parseManifestBytes } from '#src/manifest/parse.js';
 import { Problem } from '#src/problem.js';
 import { parseArchiverOptions } from '#src/settings.js';
@@ -29,6 +31,7 @@ const MANIFESTS = {
     names: 'portable',
     entries: many((name) => ({ name: `${name}?`, text: '' })),
   },
+  'deep names': many((name) => ({ name: `${name}/a/b`, text: '' })),
   'a merged zip': [{ path: 'many.zip', merge: true }],
 };
 
@@ -60,6 +63,36 @@ t.test('the lease ends up holding about what the manifest and the plan take', as
     await new Promise(setImmediate);
     const ratio = quota.used / (withPlan - heapUsed());
     t.ok(ratio > 0.9 && ratio < 1.7, `${kind}: ${ratio.toFixed(2)} times`);
+  }
+});
+
+t.test('a plan that is read from its JSON takes about its price', async (t) => {
+  for (const kind of ['paths', 'texts', 'a merged zip']) {
+    const kept = [await plan(bytesOf(MANIFESTS[kind]), quotaOf(2 ** 30))];
+    kept[0] = JSON.parse(JSON.stringify(kept[0].plan));
+    const price = planBytes(kept[0]);
+    await new Promise(setImmediate);
+    const withPlan = heapUsed();
+    kept.pop();
+    await new Promise(setImmediate);
+    const ratio = price / (withPlan - heapUsed());
+    t.ok(ratio > 0.9 && ratio < 1.7, `${kind}: ${ratio.toFixed(2)} times`);
+  }
+});
+
+t.test('JSON of any shape takes no more than the lease has paid for it', async (t) => {
+  const shapes = {
+    'empty objects': () => ({}),
+    'fields of their own': (name) => ({ [name]: {}, [`${name}2`]: [] }),
+    'numbers as fields': () => ({ 30: 0.5 }),
+  };
+  for (const [kind, shape] of Object.entries(shapes)) {
+    const lease = quotaOf(2 ** 30).lease();
+    const kept = [await decodeLazily(bytesOf({ tar: many(shape) }), COUNT, { lease })];
+    const withJson = heapUsed();
+    kept.pop();
+    await new Promise(setImmediate);
+    t.ok(lease.held > withJson - heapUsed(), kind);
   }
 });
 
