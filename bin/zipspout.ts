@@ -1,11 +1,15 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
 import { DESCRIPTION, VERSION } from '../src/package.js';
+import {
+  registerExtract,
+  registerList,
+  registerPack,
+  registerTest,
+  registerUpdate,
+} from './archive-commands.js';
 import { addHints } from './command/arguments/habits.js';
 import { EXIT } from './command/exit-codes.js';
-import { registerPack } from './pack.js';
-import { registerExtract, registerList, registerTest } from './read.js';
-import { registerUpdate } from './update.js';
 
 const program = new Command('zipspout').description(DESCRIPTION).version(VERSION);
 program.exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : EXIT.usage));

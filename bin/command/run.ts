@@ -2,7 +2,7 @@ import { getSystemErrorMap } from 'node:util';
 import { ArchiveError, quote } from '../../lib/errors.js';
 import { Problem } from '../../src/problem.js';
 import { EXIT, exitCodeOf } from './exit-codes.js';
-import { warn } from './terminal/output.js';
+import { warn } from './terminal.js';
 
 const STOP_SIGNALS: NodeJS.Signals[] = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 /** How long a task may take to clean up after a signal. */
@@ -12,7 +12,7 @@ const CLEAN_UP_MS = 2000;
 export async function run(task: (signal: AbortSignal) => Promise<void>): Promise<void> {
   const controller = new AbortController();
   let received: NodeJS.Signals | undefined;
-  // To die of the signal itself is what makes a calling script stop too.
+  // A calling shell script stops only if the process dies of the signal, and not with an exit code.
   const die = (): void => {
     for (const signal of STOP_SIGNALS) process.off(signal, onSignal);
     if (received) process.kill(process.pid, received);
@@ -23,7 +23,7 @@ export async function run(task: (signal: AbortSignal) => Promise<void>): Promise
     setTimeout(die, CLEAN_UP_MS);
   };
   for (const signal of STOP_SIGNALS) process.on(signal, onSignal);
-  // Each write is told of its own failure.
+  // Each write handles its own error, so the stream's event needs no handling.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 
   try {

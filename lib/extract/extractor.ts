@@ -1,11 +1,19 @@
-import { chmod, link, lutimes, open, readlink, symlink, utimes } from 'node:fs/promises';
+import {
+  chmod,
+  type FileHandle,
+  link,
+  lutimes,
+  open,
+  readlink,
+  symlink,
+  utimes,
+} from 'node:fs/promises';
 import { ArchiveError, checkInteger, quote } from '../errors.js';
 import { replacePath } from '../files/atomic-write.js';
+import { writeFully } from '../io/write-fully.js';
 import type { ProgressMeter } from '../progress.js';
 import type { ExtractItem, ExtractOptions, ExtractResult } from './options.js';
-import { stripItem } from './strip.js';
 import { blocked, inspect, Target } from './target.js';
-import { writeContent } from './write-content.js';
 
 /** Without setuid, setgid and sticky. */
 const PERMISSIONS = 0o777;
@@ -153,4 +161,46 @@ class Extractor {
     await replacePath(path, (spare) => link(source, spare));
     return 'written';
   }
+}
+
+/** The item without the first `count` segments of its name. Undefined where none is left. */
+function stripItem(item: ExtractItem, count: number): ExtractItem | undefined {
+  if (count === 0) return item;
+  const name = strip(item.name, count);
+  if (name === '') return undefined;
+  if (item.type !== 'hardlink') return { ...item, name };
+  const linkTarget = strip(item.linkTarget, count);
+  if (linkTarget !== '') return { ...item, name, linkTarget };
+  const message = `${quote(item.name)} is a hard link to ${quote(item.linkTarget)}, which has too few segments to be extracted`;
+  throw new ArchiveError('entry_not_found', message);
+}
+
+/** As in GNU tar and bsdtar, the `.` of `./site/index.html` counts as a segment. */
+function strip(name: string, count: number): string {
+  return name.split('/').filter(Boolean).slice(count).join('/');
+}
+
+const ZEROS = Buffer.alloc(64 * 1024);
+const MIN_HOLE = 16 * 1024;
+
+/** Fills a new file. Long runs of zeros become holes, so that a sparse file stays sparse. */
+async function writeContent(file: FileHandle, chunks: AsyncIterable<Uint8Array>): Promise<void> {
+  let position = 0;
+  let written = 0;
+  for await (const chunk of chunks) {
+    const start = position;
+    position += chunk.length;
+    if (isHole(chunk)) continue;
+    await writeFully(file, chunk, start);
+    written = position;
+  }
+  if (written < position) await file.truncate(position);
+}
+
+function isHole(chunk: Uint8Array): boolean {
+  for (let start = 0; start < chunk.length; start += ZEROS.length) {
+    const part = chunk.subarray(start, start + ZEROS.length);
+    if (!ZEROS.subarray(0, part.length).equals(part)) return false;
+  }
+  return chunk.length >= MIN_HOLE;
 }

@@ -5,7 +5,7 @@ import { dirname, join } from 'node:path';
 import type { ByteSink } from '../io/sink.js';
 import { writeFully } from '../io/write-fully.js';
 
-/** A spare's age is in its name, because copies and backups do not keep file times. */
+/** A temporary file (a spare) has its time of creation in its name, because copies and backups do not keep file times. */
 const SPARE_NAME = /[.-](\d+)\.[\da-f-]{36}\.(?:part|draft)$/;
 
 /**

@@ -23,7 +23,7 @@ export class CallQueue {
     return this.#isFinished;
   }
 
-  /** A step that throws is merely refused. It spoils the archive only through `vital` or `fail`. */
+  /** A step that throws rejects only its own call. The archive fails through `orFail` or `fail`. */
   run<Result>(step: () => Promise<Result>): Promise<Result> {
     const result = this.#last.then(() => {
       this.throwIfFailed();
@@ -37,7 +37,7 @@ export class CallQueue {
   /** Runs the last step, once, however often it is asked for. */
   finish(step: () => Promise<void>): Promise<void> {
     this.#finishing ??= this.run(async () => {
-      await this.vital(step());
+      await this.orFail(step());
       this.#isFinished = true;
     });
     return this.#finishing;
@@ -49,12 +49,12 @@ export class CallQueue {
     else this.fail(new ArchiveError('misuse', 'the archive was disposed of before its finish()'));
   }
 
-  /** For work that the archive cannot do without. */
-  vital<Result>(work: Promise<Result>): Promise<Result> {
+  /** Awaits `work`, and fails the whole archive if that rejects. */
+  orFail<Result>(work: Promise<Result>): Promise<Result> {
     return work.catch(this.#failAndThrow);
   }
 
-  /** As `vital`, for work that waits on a caller's source: its silence cannot hold up an abort. */
+  /** Like `orFail`, but an abort ends the wait at once, even if the caller's stream has stalled. */
   async interruptible(work: Promise<void>): Promise<void> {
     const signal = this.#signal;
     const onAbort = (): void => this.fail(signal?.reason);
@@ -62,7 +62,7 @@ export class CallQueue {
     try {
       await new Promise<void>((resolve, reject) => {
         this.#interrupt = reject;
-        this.vital(work).then(resolve, reject);
+        this.orFail(work).then(resolve, reject);
         this.throwIfFailed();
       });
     } finally {

@@ -10,7 +10,7 @@ export interface OutputOptions extends OutletOptions {
   signal?: AbortSignal;
   /** Only these positions reach the destination: from `start` up to but not including `end`. */
   window?: { start: number; end: number };
-  /** Whoever passes one closes it. */
+  /** The caller closes a scratch that it passes in. By default the output has its own. */
   scratch?: Scratch;
 }
 
@@ -19,7 +19,7 @@ const DIRECT_SIZE = 64 * 1024;
 /** The longest that joined bytes wait for more. */
 const LINGER_MS = 20;
 const DONE = Promise.resolve();
-/** One for all, since making an error is slow. */
+/** Shared by all outputs, since capturing an error's stack is slow. */
 const FINISHED = new ArchiveError('misuse', 'the archive is finished');
 
 /**
@@ -38,7 +38,7 @@ export class ByteOutput {
   #joined: Buffer | undefined;
   #joinedLength = 0;
   #timer: NodeJS.Timeout | undefined;
-  /** A flush that the timer began. It never rejects. */
+  /** The flush that began when `LINGER_MS` had passed. It never rejects. */
   #lingering: Promise<void> | undefined;
   #failure: { reason: unknown } | undefined;
 

@@ -21,8 +21,8 @@ export interface Outlet extends ByteSink {
 export interface OutletOptions {
   /** Whether a stream stays open after a whole archive. A failure destroys it all the same. */
   leaveOpen?: boolean;
-  /** Whether a failure spares an HTTP response that has not begun, so that it can carry an error. */
-  sparesUnbegun?: boolean;
+  /** Whether a failure leaves an HTTP response open if its headers are unsent, so that it can carry an error. */
+  keepsUnsentResponse?: boolean;
 }
 
 export function toOutlet(destination: Destination, options: OutletOptions = {}): Outlet {
@@ -44,7 +44,7 @@ function withoutClose(stream: WritableStream<Uint8Array>): WritableStream<Uint8A
   });
 }
 
-function streamOutlet(stream: Writable, { leaveOpen, sparesUnbegun }: OutletOptions): Outlet {
+function streamOutlet(stream: Writable, { leaveOpen, keepsUnsentResponse }: OutletOptions): Outlet {
   let failure: Error | undefined;
   let wake: (() => void) | undefined;
   const onDrain = (): void => wake?.();
@@ -77,7 +77,7 @@ function streamOutlet(stream: Writable, { leaveOpen, sparesUnbegun }: OutletOpti
     },
     destroy(reason: Error): void {
       failure ??= reason;
-      if (sparesUnbegun && 'headersSent' in stream && !stream.headersSent) handBack();
+      if (keepsUnsentResponse && 'headersSent' in stream && !stream.headersSent) handBack();
       else stream.destroy(reason);
       wake?.();
     },

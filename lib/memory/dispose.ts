@@ -1,6 +1,6 @@
 import { MessageChannel, type MessagePort } from 'node:worker_threads';
 
-/** A smaller buffer costs the collector less than it costs to free. */
+/** A smaller buffer is left to the garbage collector, which is cheaper than freeing it by hand. */
 const MIN_BYTES = 32 * 1024;
 /** A buffer of this size is never part of Node's pool, so `dispose` frees it by any view. */
 export const DISPOSABLE_BYTES = 128 * 1024;
@@ -19,6 +19,6 @@ export function dispose({ buffer, length }: Uint8Array): void {
     closedPort = new MessageChannel().port1;
     closedPort.close();
   }
-  // What is moved to a closed port is dropped.
+  // Transferring a buffer to a closed port frees it. Node 20 has no `ArrayBuffer.transfer`.
   closedPort.postMessage(undefined, [buffer as ArrayBuffer]);
 }

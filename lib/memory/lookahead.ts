@@ -21,7 +21,7 @@ export class Lookahead implements AsyncIterable<Uint8Array> {
   wantsFlush = false;
   readonly #source: AsyncIterator<Uint8Array>;
   readonly #scratch: Scratch;
-  /** Even the last is parked between chunks, so that a stalled archive can give up all of them. */
+  /** All are parked between chunks, even the one being filled, so that a stalled archive can spool them. */
   readonly #blocks: Block[] = [];
   readonly #size: number;
 

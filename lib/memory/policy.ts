@@ -1,5 +1,5 @@
-// Every threshold that decides how much memory an archive uses. None of them changes a byte of an
-// archive, so each can be tuned against the benchmark.
+// The thresholds for the buffers that archives hold and read ahead. None of them changes a byte of
+// an archive, so each can be tuned against the benchmark.
 
 const KIB = 1024;
 const MIB = 1024 * KIB;
@@ -15,11 +15,11 @@ export const POOL = {
 
 /** How the memory limit is divided among archives. */
 export const SHARES = {
-  /** The most that one archive takes by choice. */
+  /** The most that one archive holds for work that could also wait, such as reading ahead. */
   archiveBytes: 48 * MIB,
-  /** The same while it fetches ranges side by side, and holds an entry beside them. */
+  /** The same for an archive that fetches ranges in parallel. */
   wideArchiveBytes: 112 * MIB,
-  /** Of what stalled archives leave, the part that moving ones may take by choice. */
+  /** Of the memory that stalled archives leave free, the part that moving ones may use for such work. */
   moving: 1 / 2,
   /** The part of the limit that moving archives always have. */
   guaranteed: 1 / 16,
@@ -66,7 +66,7 @@ export const READ_AHEAD = {
 export const RANGES = {
   /** Long enough to outweigh the wait for a response, and short enough to have many in memory. */
   size: 4 * MIB,
-  /** Its connections at first. Each range that arrives adds one. */
+  /** How many connections it opens at first. Each range that arrives adds one. */
   firstWidth: 8,
   maxWidth: 16,
   /** Ranges leave the rest of the archive's memory to the current entry. */

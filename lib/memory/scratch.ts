@@ -15,13 +15,13 @@ export interface Parcel {
 export class Scratch {
   readonly #memory: Budget;
   readonly #spool: Spool;
-  /** The parcels that are in memory and at rest. */
+  /** The parcels that are in memory and not in use, and so may be moved to the spool. */
   readonly #parked = new Set<Parcel>();
   #held = 0;
-  /** The most that the archive takes by choice. */
+  /** The most that the archive may hold for work that could also wait, such as reading ahead. */
   #share: number = SHARES.archiveBytes;
   /** The bytes that the reader has taken since it last stopped. */
-  #streak = 0;
+  #bytesSinceStall = 0;
   #isStalled = false;
   #isClosed = false;
 
@@ -31,27 +31,27 @@ export class Scratch {
   }
 
   /**
-   * How much to read or send at once. Large chunks are faster, but one of them is what a reader
-   * that stops keeps hold of; so where memory is wanted, only a reader that has shown speed gets them.
+   * How much to read or send at once. Large chunks are faster, but a client that stops reading
+   * keeps its last chunk in memory. So when memory is short, only fast clients get large ones.
    */
   get chunkSize(): number {
     const { load } = this.#memory;
     const isWide = this.#share > SHARES.archiveBytes && load < LOAD.critical;
     if (isWide && this.hasRoom(CHUNK.wide)) return CHUNK.wide;
-    const isFast = this.#streak > CHUNK.fastClientBytes && load < LOAD.critical;
+    const isFast = this.#bytesSinceStall > CHUNK.fastClientBytes && load < LOAD.critical;
     if ((load < LOAD.idle || isFast) && this.hasRoom(CHUNK.large)) return CHUNK.large;
     return load < LOAD.short || isFast ? BLOCK_SIZE : CHUNK.small;
   }
 
   /** Tells that the reader has taken these bytes. */
   noteTaken(bytes: number): void {
-    this.#streak += bytes;
+    this.#bytesSinceStall += bytes;
     this.#setStalled(false);
   }
 
-  /** Tells that the reader has stopped. If memory is wanted, all that waits goes to the spool. */
+  /** Tells that the reader has stopped. If memory is short, all parked buffers go to the spool. */
   noteStalled(): void {
-    this.#streak = 0;
+    this.#bytesSinceStall = 0;
     this.#setStalled(true);
     if (this.#memory.load < LOAD.short) return;
     for (const parcel of this.#parked) this.spill(parcel).catch(() => {});
@@ -62,13 +62,13 @@ export class Scratch {
     this.#share = SHARES.wideArchiveBytes;
   }
 
-  /** Whether `size` more would fit in this `portion` of what the archive may take by choice. */
+  /** Whether work that could also wait may take `size` more bytes, within this `portion` of the share. */
   hasRoom(size: number, portion = 1): boolean {
     if (this.#isStalled || this.#isClosed) return false;
     return this.#held + size <= this.#share * portion && this.#memory.hasRoom(size, portion);
   }
 
-  /** Whether later entries may read on. However wide the share, it is not for them. */
+  /** Whether entries after the current one may read ahead. The extra memory from `widen` is only for ranges. */
   get hasRoomAhead(): boolean {
     const { portion } = READ_AHEAD;
     return (
@@ -151,7 +151,7 @@ export class Scratch {
     return move;
   }
 
-  /** As `spill`, but a spool that fails is no fault while memory is within its limits. */
+  /** Like `spill`, but it ignores a failing spool as long as the bytes fit within the memory limits. */
   async shed(parcel: Parcel): Promise<void> {
     try {
       await this.spill(parcel);

@@ -25,7 +25,7 @@ const waiting = new FairQueue<Ticket>();
 /** The modules that have jobs. */
 const modules = new Set<string>();
 const owners = new WeakMap<AbortSignal, AbortSignal>();
-/** Whose turn the jobs without a signal take. */
+/** Jobs without a signal share one place in the fair queue, under this key. */
 const ANYONE = {};
 
 /**
@@ -46,7 +46,7 @@ export function onThreads<Input, Output>(
     });
 }
 
-/** Makes the jobs of `signal`, which stands for a part of some work, take the turns of the whole. */
+/** Queues the jobs of `signal` with those of `whole`, so that a download's many entries share one turn. */
 export function shareTurns(signal: AbortSignal, whole: AbortSignal): void {
   owners.set(signal, ownerOf(whole));
 }

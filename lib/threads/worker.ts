@@ -1,11 +1,12 @@
 import { constants, getPriority, setPriority } from 'node:os';
 import { parentPort, workerData } from 'node:worker_threads';
 import { errorCode } from '../errors.js';
-import { type JobReply, type JobRequest, transferList } from './messages.js';
+import { type JobReply, type JobRequest, transferList } from './runners.js';
 
 type Module = Record<string, (input: unknown) => unknown>;
 
-// Sockets come first, and jobs take the time that is left. Only on Linux is this for one thread.
+// A lower priority keeps the main thread quick to serve sockets while the cores are busy.
+// Only Linux applies it to this thread alone; elsewhere it would slow the whole process.
 if (process.platform === 'linux') {
   try {
     setPriority(Math.min(getPriority() + 5, constants.priority.PRIORITY_LOW));

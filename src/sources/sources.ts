@@ -11,7 +11,7 @@ import type {
   SourceContext,
 } from './source.js';
 
-export { inlineBytes } from './inline/bytes.js';
+export { inlineBytes } from './inline/kind.js';
 
 export interface SourceSetup {
   root: string | undefined;

@@ -3,7 +3,7 @@ import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
 import { ArchiveError, quote } from '../../../lib/errors.js';
 import { UsageError } from '../exit-codes.js';
-import { decodeTextFile } from './text-file.js';
+import { decodeTextFile } from './paths.js';
 
 export interface PasswordFlags {
   password?: string;

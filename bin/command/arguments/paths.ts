@@ -4,7 +4,6 @@ import { basename, dirname, relative, resolve, sep } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { isInside } from '../../../lib/files/walk/examine.js';
 import { UsageError } from '../exit-codes.js';
-import { decodeTextFile } from './text-file.js';
 
 export interface PathFlags {
   namesStdin?: boolean;
@@ -60,4 +59,9 @@ function isCovered(path: string, wholePaths: Set<string>): boolean {
 function nameOf(path: string): string {
   const here = process.cwd();
   return isInside(here, path) ? relative(here, path).replaceAll(sep, '/') : basename(path);
+}
+
+/** Windows programs save text with a byte-order mark, and some as UTF-16. */
+export function decodeTextFile(bytes: Uint8Array): string {
+  return new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);
 }

@@ -2,17 +2,19 @@ import { readFile } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { formatOfEnding } from '../../../lib/endings.js';
+import { enterable } from '../../../lib/files/walk/examine.js';
+import { createFilter, type Patterns } from '../../../lib/files/walk/filter.js';
 import { isRecord } from '../../../src/lenient.js';
 import { decodeManifest } from '../../../src/manifest/parse.js';
+import { globsInside } from '../arguments/globs.js';
 import {
   askNewPassword,
   givenPassword,
   type PasswordFlags,
   passwordFromEnvironment,
 } from '../arguments/password.js';
-import { givenPaths, type PathFlags } from '../arguments/paths.js';
+import { type GivenPath, givenPaths, type PathFlags } from '../arguments/paths.js';
 import { UsageError } from '../exit-codes.js';
-import { toEntries } from './path-entries.js';
 
 export interface PackFlags extends PasswordFlags, PathFlags {
   output: string;
@@ -88,4 +90,40 @@ async function fromPaths(typed: string[], flags: PackFlags): Promise<object[]> {
   throw new UsageError(
     'name the files and folders to pack, pipe their names in with -@, or give a --manifest',
   );
+}
+
+type EntryFlags = Patterns & { reproducible?: boolean };
+
+/** The entries of a manifest that stand for files and folders on the command line. */
+function toEntries(paths: GivenPath[], flags: EntryFlags): object[] {
+  const isWanted = createFilter(flags);
+  const entries = paths.flatMap((given) => {
+    const { name, path, stats, isWhole } = given;
+    if (!stats.isDirectory()) return isWanted(name) ? [{ name, path }] : [];
+    if (isWhole) return folderEntries(given, flags);
+    return name !== '' && isWanted(name) ? [ownEntry(given, flags)] : [];
+  });
+  if (entries.length > 0) return entries;
+  const cause = flags.include || flags.exclude ? '--include and --exclude leave' : 'the list names';
+  throw new UsageError(`${cause} nothing to pack`);
+}
+
+function folderEntries(folder: GivenPath, flags: EntryFlags): object[] {
+  const { name, path } = folder;
+  const include = flags.include && globsInside(name, flags.include);
+  const exclude = flags.exclude && globsInside(name, flags.exclude);
+  if (include?.length === 0 || !createFilter({ exclude: flags.exclude })(name)) return [];
+  const contents = { name, path, include, exclude };
+  // The folder gets an entry of its own, since without one it would be extracted with the default mode.
+  return name === '' || include || flags.reproducible
+    ? [contents]
+    : [ownEntry(folder, flags), contents];
+}
+
+function ownEntry({ name, stats }: GivenPath, { reproducible }: EntryFlags): object {
+  if (reproducible) return { name: `${name}/` };
+  const mode = enterable(stats.mode & 0o777)
+    .toString(8)
+    .padStart(4, '0');
+  return { name: `${name}/`, mode, mtime: Math.floor(stats.mtimeMs / 1000) };
 }

@@ -6,11 +6,9 @@ import type { Archive } from '../../../src/archive/archive.js';
 import { Archiver } from '../../../src/archiver.js';
 import { parseManifest } from '../../../src/manifest/parse.js';
 import { loadArchiverSettings } from '../../../src/settings.js';
-import { count, standardOutput, warn } from '../terminal/output.js';
-import { type ShowProgress, withProgressBar } from '../terminal/progress-bar.js';
+import { count, type ShowProgress, standardOutput, warn, withProgressBar } from '../terminal.js';
 import { type PackFlags, toManifest } from './manifest.js';
-import { checkOutputIsNamed } from './output-name.js';
-import { withoutOutput } from './own-output.js';
+import { checkOutputIsNamed, withoutOutput } from './output.js';
 
 export async function pack(paths: string[], flags: PackFlags, signal: AbortSignal): Promise<void> {
   const { output, allowUrls, s3Buckets } = flags;

@@ -14,7 +14,7 @@ import {
   passwordFromEnvironment,
   requirePassword,
 } from '../arguments/password.js';
-import { withProgressBar } from '../terminal/progress-bar.js';
+import { withProgressBar } from '../terminal.js';
 import { withArchive } from './input.js';
 
 export interface ContentFlags extends PasswordFlags, Omit<ExtractOptions, 'onProgress' | 'signal'> {

@@ -4,7 +4,7 @@ import { open, rm, stat, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ArchiveError, quote } from '../../../lib/errors.js';
-import { readChunks } from '../../../lib/files/read-file.js';
+import { readChunks } from '../../../lib/files/read/read-chunks.js';
 import { peekFormat } from '../../../lib/formats.js';
 import { ByteReader } from '../../../lib/io/byte-reader.js';
 import { Scratch } from '../../../lib/memory/scratch.js';

@@ -4,7 +4,7 @@ import type { TarEntry } from '../../../lib/tar/entry.js';
 import { selectEntries } from '../../../lib/zip/read/directory/extract-zip.js';
 import type { ZipEntry } from '../../../lib/zip/read/directory/zip-entry.js';
 import { Members } from '../arguments/members.js';
-import { print, printable } from '../terminal/output.js';
+import { print, printable } from '../terminal.js';
 import { withArchive } from './input.js';
 
 export interface ListFlags extends Patterns {

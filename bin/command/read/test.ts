@@ -5,7 +5,7 @@ import {
   selectEntries,
 } from '../../../lib/zip/read/directory/extract-zip.js';
 import type { ZipFile } from '../../../lib/zip/read/directory/zip-file.js';
-import { formatTotals, print } from '../terminal/output.js';
+import { formatTotals, print } from '../terminal.js';
 import { type ContentFlags, readContent } from './content.js';
 
 export async function test(

@@ -57,7 +57,7 @@ export async function packFiles(
     );
   };
   const pack = async (to: Destination, listed?: FolderItem[]): Promise<PackResult> => {
-    const output = ByteOutput.of(to, { signal, leaveOpen, sparesUnbegun: true });
+    const output = ByteOutput.of(to, { signal, leaveOpen, keepsUnsentResponse: true });
     try {
       const items = listed ?? (await list());
       const meter = new ProgressMeter(options.onProgress, items);

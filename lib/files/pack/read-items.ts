@@ -2,7 +2,7 @@ import { stat } from 'node:fs/promises';
 import { ArchiveError, quote } from '../../errors.js';
 import { mapInOrder } from '../../io/ordered-window.js';
 import { Scratch } from '../../memory/scratch.js';
-import { FileError, openPinned } from '../read/open-pinned.js';
+import { FileError, openPinned } from '../read/pinned-file.js';
 import { readBatchOnThread } from '../read/read-jobs.js';
 import { type FileFacts, toArchiveError, versionOf } from '../walk/examine.js';
 import { systemPath } from '../walk/system-path.js';

@@ -3,8 +3,7 @@ import { ArchiveError, quote } from '../../errors.js';
 import { ByteReader, type ByteSource } from '../../io/byte-reader.js';
 import { ReadGuard } from '../../io/read-guard.js';
 import type { TarEntry } from '../entry.js';
-import { truncated } from './archive-end.js';
-import { HeaderReader, type Member } from './header-reader.js';
+import { HeaderReader, type Member, truncated } from './header-reader.js';
 
 export interface TarInputOptions {
   /** The code page of names that no pax header spells. By default UTF-8, or else Latin-1. */

@@ -84,7 +84,7 @@ export class TarOutputStream {
 
   /** Hands all that was written to the destination. */
   flush(): Promise<void> {
-    return this.#calls.run(() => this.#calls.vital(this.#output.flush()));
+    return this.#calls.run(() => this.#calls.orFail(this.#output.flush()));
   }
 
   /** Closes the last entry, writes the end blocks and ends the destination. */
@@ -138,7 +138,7 @@ export class TarOutputStream {
   }
 
   #put(piece: Uint8Array | number): Promise<void> {
-    return this.#calls.vital(this.#output.write(piece));
+    return this.#calls.orFail(this.#output.write(piece));
   }
 
   #failSize({ name, size }: TarHeader): never {

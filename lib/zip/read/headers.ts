@@ -10,7 +10,6 @@ import {
   MAX_32,
   SIGNATURE,
 } from '../records/records.js';
-import { Cursor, signatureAt } from './cursor.js';
 import { corrupt, truncated } from './faults.js';
 
 const NOTHING = Buffer.alloc(0);
@@ -22,7 +21,7 @@ export interface Header extends LocalFields {
   extra: Buffer;
 }
 
-/** Its offset is blind to any data that was put in front of the archive later. */
+/** Its offset does not count data that was put in front of the archive later. */
 export interface CentralHeader extends CentralFields {
   name: Buffer;
   extra: Buffer;
@@ -132,7 +131,7 @@ function decodeSharedFields(fields: Cursor): Omit<Header, 'name' | 'extra'> {
   };
 }
 
-/** With no Zip64 field at all, the marks are the values: a size can be just that. */
+/** Without a Zip64 field, 0xFFFFFFFF is no marker but the real value. */
 function zip64Values(header: Header, keys: readonly (keyof Zip64Values)[]): Zip64Values {
   const values = new ZipExtraData(header.extra).getZip64(keys);
   if (!values || keys.every((key) => Number.isSafeInteger(values[key]))) return values ?? {};
@@ -141,4 +140,38 @@ function zip64Values(header: Header, keys: readonly (keyof Zip64Values)[]): Zip6
 
 function copy(bytes: Buffer, start: number, end: number): Buffer {
   return start === end ? NOTHING : Buffer.from(bytes.subarray(start, end));
+}
+
+/** Reads the little-endian fields of a record in their order. */
+export class Cursor {
+  readonly #bytes: Buffer;
+  #at: number;
+
+  constructor(bytes: Buffer, at = 0) {
+    this.#bytes = bytes;
+    this.#at = at;
+  }
+
+  u16(): number {
+    return this.#bytes.readUInt16LE(this.#advance(2));
+  }
+
+  u32(): number {
+    return this.#bytes.readUInt32LE(this.#advance(4));
+  }
+
+  /** Inexact from 2⁵³, which is beyond the size of any source. */
+  u64(): number {
+    return this.u32() + this.u32() * 2 ** 32;
+  }
+
+  #advance(length: number): number {
+    this.#at += length;
+    return this.#at - length;
+  }
+}
+
+/** The signature at `at`, or undefined where there are not four bytes. */
+export function signatureAt(bytes: Buffer, at = 0): number | undefined {
+  return at >= 0 && at + 4 <= bytes.length ? bytes.readUInt32LE(at) : undefined;
 }

@@ -52,7 +52,7 @@ async function* stubOf(
 ): AsyncGenerator<Buffer> {
   const { stubLength } = directory;
   const first = await gather(readRange(source, 0, Math.min(stubLength, 2), signal));
-  // That is no stub, but an entry that is no longer listed, or the mark of a split archive.
+  // Bytes that begin with "PK" are no stub, but an unlisted entry or the mark of a split archive.
   if (first.toString() !== 'PK') yield* readRange(source, 0, stubLength, signal);
 }
 

@@ -14,8 +14,13 @@ import {
   type ZipOutputOptions,
 } from '../write/options.js';
 import { isAndroidPackage } from './alignment.js';
-import { diskEntry } from './disk-entry.js';
-import { EntryList, type NewEntry, type UpdateContent, type UpdateEntry } from './entry-list.js';
+import {
+  diskEntry,
+  EntryList,
+  type NewEntry,
+  type UpdateContent,
+  type UpdateEntry,
+} from './entry-list.js';
 import type { Revision } from './rewrite.js';
 import { lostSignatures, type UpdateWarning } from './signatures.js';
 
@@ -142,7 +147,7 @@ export class ZipUpdate {
     this.#checkOpen();
     this.#state = 'being committed';
     const signals = [this.#controller.signal, this.#options.signal ?? []].flat();
-    // Each new entry has been told its cipher.
+    // Each new entry has its cipher in its own options, so the writer needs no default.
     const options = { ...this.#options, encryption: undefined, signal: AbortSignal.any(signals) };
     const listing = this.#listing;
     const entries = [...this.#entries];

@@ -74,7 +74,7 @@ export class Tally implements Sums {
       this.size += chunk.length;
       if (this.size > (this.stated.size ?? Infinity)) throw this.#sizeFault('more');
       this.crc32 = crc32(chunk, this.crc32);
-      // Whoever has the last byte may take the whole for right, so a wrong one does not get it.
+      // A client that has the last byte reports success, so it is withheld when the CRC is wrong.
       const isWrongEnd = this.size === this.stated.size && !this.#allows(this.crc32);
       if (!isWrongEnd) yield chunk;
     }

@@ -148,7 +148,7 @@ class Encoder {
     const known = crc32 ?? (await checksum?.());
     if (known === undefined) await plain.endsWithin(Infinity);
     else this.#tally.stated.crc32 = known;
-    // A source that was read to its end before its CRC was known has not been held to it.
+    // A source that had ended before `checksum` gave its CRC has yet to be compared with that CRC.
     if (plain.ended) this.#tally.verify(sums());
     return storedContent({ size, crc32: known ?? sums().crc32 }, plain);
   }
@@ -177,7 +177,7 @@ class Encoder {
     const deflated = new Lookahead(body, this.#options.scratch);
     await deflated.endsWithin(Infinity);
     const { crc32, size } = this.#tally;
-    // The sample has misled, which is too rare to keep the plain bytes for.
+    // The sample compressed, but the whole did not. That is too rare to keep the plain bytes for.
     if (this.#options.compression === 'auto' && deflated.length >= size) {
       return storedContent({ crc32, size }, inflateAll(deflated, this.#content.name));
     }

@@ -71,7 +71,7 @@ export class ZipOutputStream {
       this.#entry?.channel.fail(reason);
       this.#output.destroy(reason);
     });
-    if (stub) this.#calls.run(() => this.#calls.vital(this.#output.write(stub))).catch(() => {});
+    if (stub) this.#calls.run(() => this.#calls.orFail(this.#output.write(stub))).catch(() => {});
   }
 
   /** Whether `finish` has succeeded. */
@@ -156,7 +156,7 @@ export class ZipOutputStream {
     const open = this.#opener({ ...given, size });
     await this.#calls.run(async () => {
       await open();
-      if (isWhole) await this.#calls.vital(this.#write(content));
+      if (isWhole) await this.#calls.orFail(this.#write(content));
       else await this.#calls.interruptible(this.#writeAll(given.name, content));
       await this.#closeEntry();
     });
@@ -166,7 +166,7 @@ export class ZipOutputStream {
   flush(): Promise<void> {
     return this.#calls.run(async () => {
       await this.#entry?.channel.send(new Uint8Array());
-      await this.#calls.vital(this.#output.flush());
+      await this.#calls.orFail(this.#output.flush());
     });
   }
 
@@ -193,7 +193,7 @@ export class ZipOutputStream {
   addEncoded(header: EntryHeader, content: EncodedContent): Promise<Placement> {
     return this.#calls.run(async () => {
       if (this.#entry) await this.#closeEntry();
-      return this.#calls.vital(this.#add(header, content));
+      return this.#calls.orFail(this.#add(header, content));
     });
   }
 

@@ -1,5 +1,4 @@
-import { crc32 } from '../../../lib/codec/crc32.js';
-import { joinCrc32 } from '../../../lib/codec/crc32-join.js';
+import { crc32, joinCrc32 } from '../../../lib/codec/crc32.js';
 import type { ByteRange } from '../../sources/source.js';
 
 /** The CRC of a range of a source. */

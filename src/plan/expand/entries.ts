@@ -5,10 +5,10 @@ import { mayNeedRepair } from '../../../lib/renaming/spelling.js';
 import { Tally } from '../../../lib/zip/write/content.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
 import { Problem } from '../../problem.js';
-import { inlineChunks } from '../../sources/inline/bytes.js';
+import { inlineChunks } from '../../sources/inline/kind.js';
 import type { Facts, InlineLocation, Location } from '../../sources/source.js';
 import { checkStatedSize } from '../../sources/stated-size.js';
-import { sizeOf } from '../../sources/supplied/content.js';
+import { sizeOf } from '../../sources/supplied/kind.js';
 import { type Draft, TRAIT } from '../draft.js';
 import type { PlanEntry } from '../plan.js';
 

@@ -1,8 +1,7 @@
 import { realpathSync } from 'node:fs';
-import { resolve, sep } from 'node:path';
+import { basename, dirname, join, resolve, sep } from 'node:path';
 import { quote } from '../../../lib/errors.js';
-import { FileError, openPinned } from '../../../lib/files/read/open-pinned.js';
-import type { PinnedFile } from '../../../lib/files/read/pinned-file.js';
+import { FileError, openPinned, type PinnedFile } from '../../../lib/files/read/pinned-file.js';
 import {
   type Batch,
   type RangeJob,
@@ -16,9 +15,11 @@ import {
   type FileFault,
   isInside,
   type LinkRules,
+  toFileFault,
 } from '../../../lib/files/walk/examine.js';
 import type { Patterns } from '../../../lib/files/walk/filter.js';
 import type { Scan } from '../../../lib/files/walk/scan.js';
+import { realPathOf } from '../../../lib/files/walk/system-path.js';
 import { walkFolder } from '../../../lib/files/walk/walk.js';
 import { mapInOrder } from '../../../lib/io/ordered-window.js';
 import type { Scratch } from '../../../lib/memory/scratch.js';
@@ -26,7 +27,6 @@ import { THREADS } from '../../../lib/threads/jobs.js';
 import { Problem, type ProblemCode } from '../../problem.js';
 import { withoutSecrets } from '../../redact.js';
 import type { FileLocation, OpenRequest } from '../source.js';
-import { futureRealPath, reservedFolder } from './data-folder.js';
 import { type Found, findOnThread } from './find-jobs.js';
 
 type Links = LinkRules['links'];
@@ -162,4 +162,24 @@ function* slicesOf(paths: Iterable<string>): Generator<string[]> {
     slice = [];
   }
   if (slice.length > 0) yield slice;
+}
+
+/**
+ * The real path of the folder that is never a source. Where the root itself lies in the data
+ * folder, that is only the part in which bundles are kept.
+ */
+function reservedFolder(dataDir: string, realRoot: string): string {
+  const folder = futureRealPath(resolve(dataDir));
+  return isInside(folder, realRoot) ? futureRealPath(join(folder, 'bundles')) : folder;
+}
+
+/** The real path that a folder has, or will have once it is made. */
+function futureRealPath(path: string): string {
+  try {
+    return realPathOf(path);
+  } catch (error) {
+    // Throws on what is no fault of the path, such as a shortage of memory.
+    toFileFault(error);
+    return join(futureRealPath(dirname(path)), basename(path));
+  }
 }

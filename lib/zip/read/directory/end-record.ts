@@ -1,9 +1,8 @@
 import type { ArchiveError } from '../../../errors.js';
 import { gather } from '../../../io/gather.js';
 import { LENGTH, SIGNATURE } from '../../records/records.js';
-import { Cursor, signatureAt } from '../cursor.js';
 import { corrupt, notAZip, splitArchive, truncated } from '../faults.js';
-import { dataOffset, startsSplitArchive } from '../headers.js';
+import { Cursor, dataOffset, signatureAt, startsSplitArchive } from '../headers.js';
 import { type RangeSource, readRange } from './range-source.js';
 
 /** Enough for the longest comment and the records before it. */

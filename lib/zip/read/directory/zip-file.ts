@@ -166,7 +166,7 @@ export class ZipFile implements Iterable<ZipEntry> {
       await rewrite(sink, revision);
       await file.checkReplaceable();
     });
-    // It is committed now, so neither a signal nor a limit may make that look like a failure.
+    // The update is saved, so reopening ignores the signal and the limit: their errors would look like a failed commit.
     this.#listing = await Listing.open(file.path, { codePage: revision.options.codePage });
     await file.close();
     if (this.#isClosed) await this.#listing.close();

@@ -1,8 +1,8 @@
 // What Android's tools put between the records of an APK. No directory lists any of it.
 import type { ByteReader } from '../../../io/byte-reader.js';
 import { FLAG } from '../../records/records.js';
-import { Cursor } from '../cursor.js';
 import type { Header } from '../headers.js';
+import { Cursor } from '../headers.js';
 
 const MAGIC = 'APK Sig Block 42';
 const SIZE_LENGTH = 8;
@@ -28,7 +28,7 @@ export async function skipSigningBlock(reader: ByteReader): Promise<boolean> {
   const head = await reader.peek(SIZE_LENGTH);
   if (head.length < SIZE_LENGTH) return false;
   const field = Buffer.concat([Buffer.alloc(MAX_LEADING_ZEROS), head.subarray(0, SIZE_LENGTH)]);
-  // The last of the zeros may be the low bytes of the size. Each such reading ends further on.
+  // The last of the zeros may be the low bytes of the size. Each possibility is tried in turn.
   for (let taken = 0; taken <= Math.min(zeros, MAX_LEADING_ZEROS); taken++) {
     const size = new Cursor(field, MAX_LEADING_ZEROS - taken).u64();
     if (size < FOOTER_LENGTH || size > MAX_SIZE) continue;

@@ -2,9 +2,9 @@ import { crc32 } from '../../../codec/crc32.js';
 import { quote } from '../../../errors.js';
 import type { ByteReader } from '../../../io/byte-reader.js';
 import { SIGNATURE } from '../../records/records.js';
-import { Cursor, signatureAt } from '../cursor.js';
 import { corrupt, truncated } from '../faults.js';
 import type { Header } from '../headers.js';
+import { Cursor, signatureAt } from '../headers.js';
 
 export type Descriptor = Pick<Header, 'crc32' | 'compressedSize' | 'size'>;
 
@@ -89,7 +89,7 @@ function findCandidate(bytes: Buffer, from: number, passed: number): number | un
   return undefined;
 }
 
-/** Each reading of the bytes before `end` as a descriptor that counts the bytes before itself. */
+/** The forms of descriptor that could end at `end`, judged by whether their compressed size fits. */
 function endingAt(bytes: Buffer, end: number, passed: number): [at: number, Descriptor][] {
   return LENGTHS.flatMap((length): [number, Descriptor][] => {
     const at = end - length;

@@ -1,10 +1,16 @@
 import { crc32 } from '../../../codec/crc32.js';
 import type { ByteReader } from '../../../io/byte-reader.js';
 import { LENGTH, SIGNATURE } from '../../records/records.js';
-import { Cursor, signatureAt } from '../cursor.js';
 import { recordEnd } from '../directory/end-record.js';
 import { corrupt, notAZip, truncated } from '../faults.js';
-import { expect, type Header, readCentralHeader, skipDirectorySignature } from '../headers.js';
+import {
+  Cursor,
+  expect,
+  type Header,
+  readCentralHeader,
+  signatureAt,
+  skipDirectorySignature,
+} from '../headers.js';
 import { isFiller, skipSigningBlock } from './apk.js';
 
 const HIGHEST_VERSION = 63;

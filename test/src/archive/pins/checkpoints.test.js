@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib';
 import t from 'tap';
-import { joinCrc32 } from '#lib/codec/crc32-join.js';
+import { joinCrc32 } from '#lib/codec/crc32.js';
 import { Checkpoints } from '#src/archive/pins/checkpoints.js';
 import { seeded } from '#support/random.js';
 

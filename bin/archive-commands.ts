@@ -3,13 +3,67 @@ import {
   addCodePageFlag,
   addContentFlags,
   addSynonym,
+  addWritingFlags,
   archiveCommand,
   parseSize,
 } from './command/arguments/flags.js';
+import type { PackFlags } from './command/pack/manifest.js';
 import type { ContentFlags } from './command/read/content.js';
 import type { ExtractFlags } from './command/read/extract.js';
 import type { ListFlags } from './command/read/list.js';
 import { run } from './command/run.js';
+import type { UpdateFlags } from './command/update.js';
+
+export function registerPack(program: Command): void {
+  const description = 'make an archive of files and folders, or of a manifest';
+  const command = archiveCommand(program, 'pack', description)
+    .argument('[paths...]', 'files and folders')
+    .option('-m, --manifest <file>', 'a manifest as the service takes it; - is standard input')
+    .option('-o, --output <file>', 'the archive to save; - is standard output', '-')
+    .option(
+      '-f, --format <format>',
+      "zip, tar or tar.gz (default: by the output's ending, or zip)",
+    );
+  addContentFlags(addWritingFlags(command))
+    .option(
+      '--names <rule>',
+      'portable repairs names that Windows or macOS cannot extract (default: exact)',
+    )
+    .option(
+      '--links <rule>',
+      'follow symlinks, or keep them as links; -y is keep (default: follow)',
+    )
+    .option(
+      '--time-zone <zone>',
+      "the zone of a ZIP's DOS times, such as Europe/Berlin (default: UTC)",
+    )
+    .option('--reproducible', 'the same bytes on any machine, with fixed times and modes')
+    .option('--root <folder>', "where a manifest's paths start, and must stay (default: .)")
+    .option('--allow-urls <list>', 'origins or URL prefixes that a manifest may name, or *')
+    .option('--s3-buckets <list>', 'S3 buckets that a manifest may name')
+    .action(async (paths: string[], flags: PackFlags) => {
+      const { pack } = await import('./command/pack/pack.js');
+      await run((signal) => pack(paths, flags, signal));
+    });
+  addSynonym(command, new Option('-y'), 'links', 'keep');
+}
+
+export function registerUpdate(program: Command): void {
+  const command = archiveCommand(program, 'update', 'add, replace and delete entries of a ZIP')
+    .argument('<archive>', 'the ZIP to change')
+    .argument('[paths...]', 'files and folders to add, in place of entries of the same name')
+    .option(
+      '--delete <glob>',
+      'delete the entries that match, before any are added; may be repeated',
+      (glob: string, earlier: string[] = []) => [...earlier, glob],
+    );
+  addContentFlags(addCodePageFlag(addWritingFlags(command))).action(
+    async (path: string, paths: string[], flags: UpdateFlags) => {
+      const { update } = await import('./command/update.js');
+      await run((signal) => update(path, paths, flags, signal));
+    },
+  );
+}
 
 export function registerList(program: Command): void {
   readingCommand(program, 'list', 'list the entries of an archive')

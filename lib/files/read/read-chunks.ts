@@ -1,5 +1,5 @@
-import { BLOCK_SIZE } from '../memory/pool.js';
-import type { Parcel, Scratch } from '../memory/scratch.js';
+import { BLOCK_SIZE } from '../../memory/pool.js';
+import type { Parcel, Scratch } from '../../memory/scratch.js';
 
 /** The part of a `FileHandle` that reading needs. */
 export interface ReadableFile {
