@@ -15,14 +15,15 @@ const CHUNK = 64 * 1024;
  *
  * - `etag`, `lastModified`: false for none, or the text to send
  * - `ranges`: false to ignore `Range`; `length`: false to send no `Content-Length`
- * - `headers`: more headers; `delay`: milliseconds before the answer; `pause`: after each 64 KiB
+ * - `headers`: more headers; `delay`: milliseconds before the answer; `pause`: after each but the last 64 KiB
  * - `status`: answer with this status and an error page
  * - `cutAfter`, `stallAfter`: close, or fall silent, after so many bytes of the body
  * - `reset`, `stall`: true to do so before answering
  * - `respond(request, response)`: answer by hand
  *
- * `fault({ path, url, method, headers, count })` is called for each request, `count` being 1 for
- * the first of its path. It can be replaced at any time as `origin.fault`. `tls` is `{ key, cert }`.
+ * `fault({ path, url, method, headers, count }, response)` is called for each request, `count` being
+ * 1 for the first of its path. It can be replaced at any time as `origin.fault`.
+ * `tls` is `{ key, cert }`.
  */
 export async function startOrigin(t, files = {}, options = {}) {
   const origin = new Origin(options);
@@ -108,7 +109,7 @@ class Origin {
     response.on('close', onClose);
     socket.on('close', onClose);
     const seen = this.#log(request);
-    const fault = await this.fault?.(seen);
+    const fault = await this.fault?.(seen, response);
     const script = { ...this.#options, ...this.#files.get(seen.path), ...fault };
     if (script.delay) await sleep(script.delay);
     if (script.stall) return;
@@ -134,7 +135,7 @@ class Origin {
       const chunk = part.subarray(offset, offset + CHUNK);
       this.bytesSent += chunk.length;
       await new Promise((resolve) => response.write(chunk, resolve));
-      if (pause) await sleep(pause);
+      if (pause && offset + CHUNK < part.length) await sleep(pause);
     }
     if (part.length === body.length) response.end();
     else if (cutAfter !== undefined) response.socket?.end();

@@ -1,4 +1,4 @@
-import type { GetRequest, ResponseHead } from './transport.js';
+import type { GetRequest, GetResponse } from './transport.js';
 
 /** The value of a `Range` header. */
 export function rangeHeader({ range }: GetRequest): string | undefined {
@@ -10,7 +10,7 @@ export function epochSeconds(date: Date | undefined): number | undefined {
   return Number.isNaN(ms) ? undefined : Math.floor(ms / 1000);
 }
 
-type Extent = Pick<ResponseHead, 'start' | 'end' | 'size'>;
+type Extent = Pick<GetResponse, 'start' | 'end' | 'size'>;
 
 /** Where the body of a 200 lies in the file. */
 export function wholeExtent(length: number | undefined): Extent {

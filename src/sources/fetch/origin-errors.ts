@@ -23,6 +23,15 @@ export class Overload extends TransientFault {
   }
 }
 
+/** A 403 that gives no reason, which may mean no more than that there are too many connections. */
+export class Forbidden extends Problem {
+  /** How many we had to the origin then. */
+  connections = 1;
+}
+
+/** A compressed body that could not be decoded, so that what it gave before may be wrong. */
+export class DamagedBody extends TransientFault {}
+
 export interface Refusal {
   status: number;
   /** In place of the usual phrase for the status. */
@@ -38,6 +47,7 @@ export function isThrottling(status: number): boolean {
 export function refusalFault(label: string, { status, reason, retryAfter }: Refusal): Problem {
   const detail = `${label} answered ${status} ${reason ?? STATUS_CODES[status] ?? ''}`.trimEnd();
   if (status === 404 || status === 410) return new Problem('source_not_found', detail);
+  if (status === 403 && !reason) return new Forbidden('origin_failed', detail);
   if (status === 412) return changedFault(label);
   if (status === 408 || status === 429 || status >= 500) {
     return new Overload(detail, isThrottling(status), parseRetryAfter(retryAfter));
@@ -54,6 +64,10 @@ export function changedFault(label: string): Problem {
   return new Problem('source_changed', `the file at ${label} has changed since it was first seen`);
 }
 
+export function cutFault(label: string): Problem {
+  return new TransientFault('origin_failed', `${label} closed the connection early`);
+}
+
 export function closedFault(): Problem {
   return new Problem('shutting_down', 'the server is shutting down');
 }
@@ -61,14 +75,14 @@ export function closedFault(): Problem {
 /** What this machine has run out of is no fault of the origin. */
 const OWN_SHORTAGE = /^(EMFILE|ENFILE|ENOBUFS|ENOMEM)$/;
 
-/** The first match on an error's code says what happened, and whether it is worth a retry. */
-const CONNECTION_FAULTS: [code: RegExp, what: string, isTransient: boolean][] = [
-  [/^ENOTFOUND$/, 'has a host name that does not resolve', false],
-  [/CERT|^UNABLE_TO_|^INVALID_CA$/, 'has a certificate that is not trusted', false],
-  [/^ERR_SSL_WRONG_VERSION_NUMBER$/, 'does not speak TLS', false],
-  [/^(EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|ETIMEDOUT)$/, 'could not be reached', true],
-  [/^(Z_|ERR__ERROR_)/, 'sent a compressed body that is damaged or cut short', true],
-  [/RESET|EPIPE|SOCKET|LENGTH_MISMATCH/, 'closed the connection early', true],
+/** The first match on an error's code says what happened, and what kind of fault that is. */
+const CONNECTION_FAULTS: [code: RegExp, what: string, kind: typeof Problem][] = [
+  [/^ENOTFOUND$/, 'has a host name that does not resolve', Problem],
+  [/CERT|^UNABLE_TO_|^INVALID_CA$/, 'has a certificate that is not trusted', Problem],
+  [/^ERR_SSL_WRONG_VERSION_NUMBER$/, 'does not speak TLS', Problem],
+  [/^(EAI_AGAIN|EHOSTUNREACH|ENETUNREACH|ETIMEDOUT)$/, 'could not be reached', TransientFault],
+  [/^(Z_|ERR__ERROR_)/, 'sent a compressed body that is damaged or cut short', DamagedBody],
+  [/RESET|EPIPE|SOCKET|LENGTH_MISMATCH/, 'closed the connection early', TransientFault],
 ];
 
 /** The fault for an error of a client library. Only its code is kept: the rest may hold a URL. */
@@ -82,11 +96,8 @@ export function connectionFault(label: string, error: unknown): Problem {
   if (code === 'ECONNREFUSED')
     return new Overload(`${label} refused the connection (${code})`, true);
   const known = CONNECTION_FAULTS.find(([pattern]) => pattern.test(code));
-  const [, what = 'could not be read', isTransient = true] = known ?? [];
-  return new (isTransient ? TransientFault : Problem)(
-    'origin_failed',
-    `${label} ${what} (${code})`,
-  );
+  const [, what = 'could not be read', Fault = TransientFault] = known ?? [];
+  return new Fault('origin_failed', `${label} ${what} (${code})`);
 }
 
 /** A resolver that cannot open a file or a socket reports that the name does not exist. */

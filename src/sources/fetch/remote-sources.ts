@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { S3ClientConfig } from '@aws-sdk/client-s3';
 import { Scratch } from '../../../lib/memory/scratch.js';
 import { Problem } from '../../problem.js';
@@ -9,20 +10,20 @@ import { S3Client } from '../s3/client.js';
 import type { ListedObject } from '../s3/listing.js';
 import { parseS3Url, withVersionId } from '../s3/url.js';
 import type {
+  Facts,
   HttpLocation,
   OpenRequest,
   OpenSource,
   RemoteLocation,
   S3Location,
 } from '../source.js';
-import type { FetchContext, FetchPolicy } from './context.js';
-import { RemoteFile } from './parallel/remote-file.js';
+import { factsOf, RemoteFile } from './parallel/remote-file.js';
 import { OriginLimits } from './pool/origin-limit.js';
 import { ConnectionPool } from './pool/pool.js';
 import { EgressProxy } from './pool/proxy.js';
-import { Attempt } from './transfer/attempt.js';
-import { describeFile, type RemoteFacts } from './transfer/describe.js';
-import { Retries } from './transfer/retries.js';
+import { Attempt, type FetchContext } from './transfer/attempt.js';
+import { probe } from './transfer/connection.js';
+import { type FetchPolicy, Retries } from './transfer/retries.js';
 import type { Transport } from './transport.js';
 
 export interface RemoteOptions extends Partial<Omit<FetchPolicy, 'limits'>> {
@@ -39,6 +40,11 @@ export interface RemoteOptions extends Partial<Omit<FetchPolicy, 'limits'>> {
   ca?: string;
   /** Overrides what the SDK takes from the environment. */
   s3?: S3ClientConfig;
+}
+
+export interface RemoteFacts extends Facts {
+  /** From `Content-Disposition`, else from the last URL. One segment, as the origin spelled it. */
+  filename?: string;
 }
 
 /** What a request tells of itself. */
@@ -90,13 +96,21 @@ export class RemoteSources {
     signal: AbortSignal,
     { name, traceparent }: RequestDetails = {},
   ): Promise<RemoteFacts> {
-    return describeFile(this.#transport(location, name), this.#policy, { signal, traceparent });
+    const transport = this.#transport(location, name);
+    // One signal serves all the requests of a plan.
+    setMaxListeners(0, signal);
+    const head = await new Retries(transport.label, this.#policy, signal).run(() =>
+      probe(transport, this.#policy, { signal, traceparent, download: signal }),
+    );
+    const filename = head.filename?.();
+    return { ...factsOf(head, head.version), ...(filename && { filename }) };
   }
 
   /** The location that a URL names in an `X-Accel-Redirect`, if it answers with one. */
   accelRedirectOf(location: HttpLocation, context: FetchContext): Promise<string | undefined> {
     const { label } = this.#transport(location);
-    return new Retries(this.#policy, context.signal).run(() =>
+    setMaxListeners(0, context.signal);
+    return new Retries(label, this.#policy, context.signal).run(() =>
       Attempt.run(label, this.#policy, context, (exchange) =>
         this.#http.accelRedirectOf(location, exchange),
       ),
@@ -110,6 +124,7 @@ export class RemoteSources {
   ): Promise<OpenSource> {
     const { name, scratch = new Scratch() } = request;
     const transport = this.#transport(location, name);
+    setMaxListeners(0, request.signal);
     return new RemoteFile(transport, this.#policy, { ...request, scratch }).open();
   }
 
@@ -123,10 +138,11 @@ export class RemoteSources {
     { traceparent }: RequestDetails = {},
   ): AsyncIterable<ListedObject> {
     const { label } = this.#transport(folder);
+    setMaxListeners(0, signal);
     let token: string | undefined;
     let found = false;
     do {
-      const page = await new Retries(this.#policy, signal).run(() =>
+      const page = await new Retries(label, this.#policy, signal).run(() =>
         Attempt.run(label, this.#policy, { signal, traceparent }, (exchange) =>
           this.#s3.page(folder, token, exchange),
         ),

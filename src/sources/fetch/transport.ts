@@ -1,5 +1,5 @@
-import type { Readable } from 'node:stream';
 import type { Facts } from '../source.js';
+import type { Body } from './pool/body.js';
 
 /** One GET of a file. */
 export interface GetRequest {
@@ -7,10 +7,12 @@ export interface GetRequest {
   range?: { start: number; end?: number | undefined } | undefined;
   /** The version that the range is wanted from. The response may still be of another. */
   version?: string | undefined;
+  /** Of the whole file, where it is known. */
+  size?: number | undefined;
 }
 
-/** What the head of a successful response says. The facts are those of the whole file. */
-export interface ResponseHead extends Facts {
+/** A successful response. The facts are those of the whole file. */
+export interface GetResponse extends Facts {
   /** Where in the file the body starts: at the range that was asked for, or before it. */
   start: number;
   /** Where it ends, if the origin said. That may be short of the range. */
@@ -21,19 +23,16 @@ export interface ResponseHead extends Facts {
   crc32?: number | undefined;
   /** The name that a browser would save the file under. */
   filename?: () => string;
-}
-
-export interface GetResponse extends ResponseHead {
-  /** Destroying it frees the connection. */
-  body: Readable;
+  body: Body;
 }
 
 /** What one attempt gives to each HTTP request that it takes. */
 export interface Exchange {
-  signal: AbortSignal;
   traceparent: string | undefined;
   /** Resolves when the origin's limit allows the request. An earlier request's place is given up. */
   enter(origin: string): Promise<void> | undefined;
+  /** The attempt destroys this body when it ends, which cancels the request. */
+  own(body: Body): void;
 }
 
 /** The way to one file. It neither retries nor times out: both are done above it. */

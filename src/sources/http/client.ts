@@ -1,8 +1,8 @@
-import type { Readable } from 'node:stream';
 import type { CookieJar } from 'tough-cookie';
 import { Problem } from '../../problem.js';
 import { partialExtent, rangeHeader, wholeExtent } from '../fetch/headers.js';
 import { refusalFault, TransientFault } from '../fetch/origin-errors.js';
+import type { Body } from '../fetch/pool/body.js';
 import type { ConnectionPool } from '../fetch/pool/pool.js';
 import type { Exchange, GetRequest, GetResponse, Transport } from '../fetch/transport.js';
 import type { HttpLocation } from '../source.js';
@@ -33,7 +33,7 @@ interface Reply {
   status: number;
   header: HeaderReader;
   setCookie: string | string[] | undefined;
-  body: Readable;
+  body: Body;
 }
 
 /** Fetches the URLs that the allow list admits. */
@@ -144,7 +144,11 @@ export class HttpClient {
     const { status, headers, body } = await this.#pools[hop.reach].request(get, exchange);
     const header: HeaderReader = (name) => {
       const value = headers[name];
-      return (Array.isArray(value) ? [...new Set(value)].join(', ') : value)?.trim();
+      if (!Array.isArray(value)) return value?.trim();
+      // A coding that is named twice was applied twice. Any other value says the same again.
+      const values = name === 'content-encoding' ? value : [...new Set(value)];
+      if (name !== 'location' || values.length === 1) return values.join(', ').trim();
+      throw new Problem('origin_failed', `${url.origin} sent more than one Location`);
     };
     return { url, status, header, setCookie: headers['set-cookie'], body };
   }
@@ -178,25 +182,35 @@ async function readResponse(
   if (range && status === 206) {
     const extent = partialExtent(header('content-range'), request);
     const unproven = request.version !== undefined && facts.version === undefined;
-    if (!extent || unproven || codings.length > 0) return undefined;
+    const isMultipart = /^multipart\/byteranges/i.test(header('content-type') ?? '');
+    if (!extent || unproven || isMultipart || codings.length > 0) return undefined;
     return { ...facts, ...extent, ranges: true, body };
   }
   if (status !== 200 && status !== 203) {
     throw refusalFault(url.origin, { status, retryAfter: header('retry-after') });
   }
+  const length = typeof body.framing === 'number' ? body.framing : undefined;
+  // Some servers answer a range with 200 and only that part, and a cache may keep that answer.
+  const part = header('content-range');
+  if (part && range) return undefined;
+  if (part && !isAllOfFile(part, length)) {
+    const detail = `${url.origin} sent 200 with a Content-Range that is not all of the file`;
+    throw new TransientFault('origin_failed', detail);
+  }
   if (codings.length > 0) {
     return { ...facts, start: 0, ranges: false, body: await decode(body, codings, url.origin) };
   }
-  // Some servers answer a range with 200 and only that part.
-  if (range && header('content-range')) return undefined;
-  const length = header('content-length');
   const ranges = !range && header('accept-ranges')?.toLowerCase() === 'bytes';
-  return { ...facts, ...wholeExtent(length ? Number(length) : undefined), ranges, body };
+  return { ...facts, ...wholeExtent(length), ranges, body };
 }
 
-/** A short body that came with its head is drained, which keeps the connection; others are cut. */
-async function discard(body: Readable): Promise<void> {
-  body.resume();
-  await new Promise(setImmediate);
+function isAllOfFile(contentRange: string, length: number | undefined): boolean {
+  const { end, size } = partialExtent(contentRange, { range: { start: 0 } }) ?? {};
+  return length === 0 || (end !== undefined && end === size && end === (length ?? end));
+}
+
+/** A short body that comes with its head is waited for, which keeps the connection. */
+async function discard(body: Body): Promise<void> {
+  if (!body.isComplete) await new Promise(setImmediate);
   body.destroy();
 }

@@ -1,7 +1,8 @@
 import { once } from 'node:events';
-import { pipeline, type Readable, type Transform } from 'node:stream';
+import { pipeline, Readable, type Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
 import { Problem } from '../../problem.js';
+import { Body } from '../fetch/pool/body.js';
 import type { HeaderReader } from './validator.js';
 
 const MAX_CODINGS = 3;
@@ -26,7 +27,7 @@ export function readCodings(header: HeaderReader, paths: string[]): string[] {
 }
 
 /** The decoded body. It fails if the coded one is cut short, and destroying it destroys that. */
-export async function decode(body: Readable, codings: string[], label: string): Promise<Readable> {
+export async function decode(body: Body, codings: string[], label: string): Promise<Body> {
   if (codings.length > MAX_CODINGS || codings.some((name) => /zstd|compress/.test(name))) {
     const names = codings.slice(0, MAX_CODINGS + 1).join(', ');
     throw new Problem(
@@ -34,12 +35,12 @@ export async function decode(body: Readable, codings: string[], label: string): 
       `${label} sent a Content-Encoding (${names}) that is not supported`,
     );
   }
-  let decoded = body;
+  let decoded = Readable.from(body, { objectMode: false });
   for (const coding of codings) {
     // A fault of either stream reaches the reader as an error of the decoder.
     decoded = pipeline(decoded, await decoderFor(coding, decoded), () => {});
   }
-  return decoded;
+  return Body.from(decoded, () => body.destroy());
 }
 
 async function decoderFor(coding: string, coded: Readable): Promise<Transform> {

@@ -23,7 +23,9 @@ const SCHEMES: Scheme[] = [
   {
     marks: ['sig', 'sv'],
     signature: /^(sig|sv|ss|srt?|sp|st|se|si|sip|spr|sdd|ses|sk(oid|tid|t|e|s|v)|s[au]oid|scid)$/,
-    expiry: (parameters) => Date.parse(parameters.get('se') ?? ''),
+    // A signature by a user delegation key also ends when that key does.
+    expiry: (parameters) =>
+      Math.min(...['se', 'ske'].flatMap((name) => parameters.get(name) ?? []).map(Date.parse)),
   },
   // nginx's secure links, and OpenStack Swift.
   hashed('md5', 'expires'),
@@ -34,7 +36,7 @@ function version4(prefix: string): Scheme {
   return {
     marks: [`${prefix}-signature`],
     signature: new RegExp(
-      `^${prefix}-(algorithm|credential|date|expires|signedheaders|signature(-version)?|security-token)$`,
+      `^${prefix}-(algorithm|credential|date|expires|signedheaders|signature(-version)?|(security|s3session)-token)$`,
     ),
     expiry(parameters): number {
       const compact = /^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)Z$/;
@@ -48,7 +50,10 @@ function hashed(hash: string, expires: string): Scheme {
   return {
     marks: [hash, expires],
     signature: new RegExp(`^(${hash}|${expires})$`),
-    expiry: (parameters) => 1000 * Number(parameters.get(expires)),
+    expiry(parameters): number {
+      const time = parameters.get(expires) ?? '';
+      return /^\d{4}-.*Z$/.test(time) ? Date.parse(time) : 1000 * Number(time);
+    },
   };
 }
 

@@ -3,6 +3,7 @@ import type { GetObjectCommandOutput, GetObjectOutput } from '@aws-sdk/client-s3
 import { Problem } from '../../problem.js';
 import { partialExtent, rangeHeader, wholeExtent } from '../fetch/headers.js';
 import { refusalFault } from '../fetch/origin-errors.js';
+import { Body } from '../fetch/pool/body.js';
 import type { Exchange, GetRequest, GetResponse, Transport } from '../fetch/transport.js';
 import { lastOf, nameInDisposition } from '../http/filename.js';
 import type { S3Location } from '../source.js';
@@ -71,7 +72,8 @@ export class S3Client {
         (object.Body as Readable).destroy();
         object = await this.#getObject(location, request, via(exchange, 'identity'));
       }
-      const body = object.Body as Readable;
+      const body = Body.from(object.Body as Readable);
+      body.framing = object.ContentLength ?? 'marked';
       const status = object.$metadata.httpStatusCode ?? 200;
       const isWhole = status === 200 && !(range && object.ContentRange);
       const extent = isWhole

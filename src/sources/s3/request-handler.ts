@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import type { ConnectionPool } from '../fetch/pool/pool.js';
 import type { Exchange } from '../fetch/transport.js';
 
@@ -43,7 +44,13 @@ export class RequestHandler {
       options.exchange,
     );
     const joined = Object.entries(headers).map(([name, value]) => [name, String(value)]);
-    return { response: { statusCode: status, headers: Object.fromEntries(joined), body } };
+    const stream = Readable.from(body, { objectMode: false }).on('error', () => {});
+    const destroy = stream.destroy.bind(stream);
+    stream.destroy = (error) => {
+      body.destroy();
+      return destroy(error);
+    };
+    return { response: { statusCode: status, headers: Object.fromEntries(joined), body: stream } };
   }
 }
 

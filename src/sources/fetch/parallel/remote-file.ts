@@ -1,10 +1,11 @@
+import { setMaxListeners } from 'node:events';
 import { RANGES } from '../../../../lib/memory/policy.js';
-import type { OpenSource } from '../../source.js';
-import type { FetchPolicy } from '../context.js';
+import type { Facts, OpenSource } from '../../source.js';
 import { Attempt } from '../transfer/attempt.js';
-import { factsOf, probe } from '../transfer/describe.js';
+import { probe } from '../transfer/connection.js';
+import type { FetchPolicy } from '../transfer/retries.js';
 import { Transfer, type TransferRequest } from '../transfer/transfer.js';
-import type { ResponseHead, Transport } from '../transport.js';
+import type { GetResponse, Transport } from '../transport.js';
 import { Part } from './part.js';
 import { FetchWindow, type Load, type WindowFile } from './window.js';
 
@@ -25,7 +26,7 @@ export class RemoteFile implements WindowFile {
   readonly #window: FetchWindow;
   readonly #parts: Part[] = [];
   /** Of the first response. */
-  #head: ResponseHead | undefined;
+  #head: GetResponse | undefined;
   /** The bytes that no part has yet. */
   #rest = { start: 0, end: 0 };
   /** Whether the origin serves this file in ranges, as far as we know. */
@@ -46,24 +47,21 @@ export class RemoteFile implements WindowFile {
   async open(): Promise<OpenSource> {
     const { signal, scratch, range } = this.#request;
     const transfer = new Transfer(this.#transport, this.#policy, this.#request);
-    const isBounded = this.#expectsParts();
     this.#window.add(this);
-    const head = await transfer
-      .open(isBounded ? RANGES.size : undefined)
-      .catch((error: unknown) => {
-        this.#close();
-        throw error;
-      });
+    const head = await transfer.open().catch((error: unknown) => {
+      this.#close();
+      throw error;
+    });
     this.#head = head;
     this.#parts.push(new Part(transfer, scratch));
-    this.#noteRanges(head, transfer, isBounded || range !== undefined);
+    this.#noteRanges(head, transfer, range !== undefined);
     // A connection that is dropped would not hear of the abort, and parts may wait in memory.
     if (signal.aborted) this.#close();
     else signal.addEventListener('abort', this.#close);
     this.#window.advance();
     const version = this.#request.version ?? head.version;
-    const source = { ...factsOf({ ...head, version }), chunks: this.#chunks() };
-    const isLongRange = isBounded || (range !== undefined && range.end - range.start >= MIN_SPLIT);
+    const source = { ...factsOf(head, version), chunks: this.#chunks() };
+    const isLongRange = range !== undefined && range.end - range.start >= MIN_SPLIT;
     const mayHaveCrc = head.crc32 !== undefined || (isLongRange && this.#transport.checksum);
     return mayHaveCrc ? { ...source, checksum: () => this.#checksum(head) } : source;
   }
@@ -125,25 +123,17 @@ export class RemoteFile implements WindowFile {
     return range ? range.end - range.start : size;
   }
 
-  /** Whether to ask for one range from the start, which saves cutting a response short. */
-  #expectsParts(): boolean {
-    const window = this.#window;
-    if (!window.isWide || !window.sitesWithRanges.has(this.#transport.site)) return false;
-    return this.#expectedLength() >= MIN_SPLIT && this.#hasTime();
-  }
-
-  #noteRanges(head: ResponseHead, transfer: Transfer, wasRange: boolean): void {
+  #noteRanges(head: GetResponse, transfer: Transfer, wasRange: boolean): void {
     const { sitesWithRanges } = this.#window;
     const { site } = this.#transport;
-    const { end } = transfer;
     this.#window.lastSize = head.size ?? 0;
-    if (!head.ranges || head.version === undefined || end === undefined) {
+    if (!head.ranges || head.version === undefined || head.end === undefined) {
       sitesWithRanges.delete(site);
       return;
     }
     if (wasRange) sitesWithRanges.add(site);
     this.#ranges = wasRange ? 'yes' : 'announced';
-    if (head.end !== undefined && head.end < end && this.#hasTime()) this.#cut(transfer, head.end);
+    if (head.end < (transfer.end ?? 0) && this.#hasTime()) this.#cut(transfer, head.end);
   }
 
   /** Ends the last part early if it is long, so that its rest can be fetched beside it. */
@@ -162,7 +152,7 @@ export class RemoteFile implements WindowFile {
     if (this.#ranges === 'yes') return;
     const { traceparent, crc32 } = this.#request;
     const context = { signal: this.#laterSignal(), traceparent, isAhead: () => true };
-    const isUsable = ({ ranges, version }: ResponseHead): boolean =>
+    const isUsable = ({ ranges, version }: GetResponse): boolean =>
       ranges && (version === this.#head?.version || crc32 !== undefined);
     void probe(this.#transport, this.#policy, context)
       .then(isUsable, () => false)
@@ -234,11 +224,12 @@ export class RemoteFile implements WindowFile {
 
   #laterSignal(): AbortSignal {
     this.#later ??= new AbortController();
+    setMaxListeners(0, this.#later.signal);
     return this.#later.signal;
   }
 
   /** The CRC only saves holding the file, so a store that does not give it is no fault. */
-  async #checksum({ crc32, version }: ResponseHead): Promise<number | undefined> {
+  async #checksum({ crc32, version }: GetResponse): Promise<number | undefined> {
     const { label, checksum } = this.#transport;
     if (crc32 !== undefined || !checksum || version === undefined) return crc32;
     return Attempt.run(label, this.#policy, this.#request, (exchange) =>
@@ -255,4 +246,12 @@ export class RemoteFile implements WindowFile {
     this.#later?.abort(signal.reason);
     for (const part of this.#parts.splice(0)) part.close();
   };
+}
+
+export function factsOf({ size, mtime }: Facts, version: string | undefined): Facts {
+  const facts: Facts = {};
+  if (size !== undefined) facts.size = size;
+  if (mtime !== undefined) facts.mtime = mtime;
+  if (version !== undefined) facts.version = version;
+  return facts;
 }

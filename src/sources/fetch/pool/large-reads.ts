@@ -1,5 +1,4 @@
 import type { OnReadOpts, Socket } from 'node:net';
-import type { Readable } from 'node:stream';
 import type { buildConnector } from 'undici';
 
 /** Node's own size of a read, and one at which a fast origin takes a third less of our time. */
@@ -53,17 +52,6 @@ export function withLargeReads(
     socket.once('close', () => sockets--);
     if (take === join) flushBeforeEnd(socket);
   };
-}
-
-/**
- * A plain `read` joins all chunks that wait. That is a copy, and leaves so much garbage that V8
- * collects its whole heap for it.
- */
-export function readFirstChunk(stream: Readable): Uint8Array | undefined {
-  const { readableBuffer = [] } = stream as { readableBuffer?: Iterable<Uint8Array | null> };
-  const length = [...readableBuffer].find(Boolean)?.length ?? Infinity;
-  // A stated length raises the stream's high-water mark, so it is given only where it must be.
-  return stream.read(length < stream.readableLength ? length : undefined) ?? undefined;
 }
 
 function pass(socket: Socket, bytes: Buffer): boolean {

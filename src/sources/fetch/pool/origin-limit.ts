@@ -17,13 +17,15 @@ const STUCK_MS = 2000;
 export type Eviction = (typeof EVICTIONS)[number];
 
 /** Whoever wants or has a connection. */
-export interface Claimant {
+export interface Requester {
   readonly download: object | undefined;
+  /** Set if it got a 403 among so many connections, and asks again to see whether they were why. */
+  readonly forbiddenAmong?: number | undefined;
   isAhead(): boolean;
   /** Gives up the connection now or soon, if it is of this kind, and tells whether it will. */
   evict(kind: Eviction): boolean;
   onAdmitted(): void;
-  onRefused(problem: Problem): void;
+  fail(problem: Problem): void;
 }
 
 /** One limit for each origin, which all downloads share. */
@@ -52,13 +54,17 @@ export class OriginLimits {
 /** How many connections one origin gets. It falls when the origin refuses, and recovers slowly. */
 export class OriginLimit {
   limit: number;
+  /** Whether the origin has shown, since the limit last recovered, that it means a 403 as a 429. */
+  throttlesWith403 = false;
   readonly #origin: string;
   readonly #most: number;
   readonly #waitMs: number;
   readonly #onUnused: () => void;
   /** Each with the number of connections that there were with its own. */
-  readonly #holders = new Map<Claimant, number>();
-  readonly #waiting = new Set<Claimant>();
+  readonly #holders = new Map<Requester, number>();
+  readonly #waiting = new Set<Requester>();
+  /** Those that ask again after a 403, each with the time for which it has waited in its turn. */
+  readonly #trials = new Map<Requester, number>();
   /** The number of connections at the last refusal, until as many have been accepted. */
   #refusedAt: number | undefined;
   #changedAt = 0;
@@ -83,27 +89,38 @@ export class OriginLimit {
     return performance.now() - this.#arrivedAt < ARRIVING_MS;
   }
 
-  /** True if there is room now. Otherwise the claimant waits, and hears how that ends. */
-  enter(claimant: Claimant): boolean {
-    if (this.hasRoom) {
-      this.#hold(claimant);
+  /** True if there is room now. Otherwise the requester waits, and hears how that ends. */
+  enter(requester: Requester): boolean {
+    if (requester.forbiddenAmong && !this.throttlesWith403) this.#trials.set(requester, 0);
+    if (this.hasRoom && this.#mayEnter(requester)) {
+      this.#hold(requester);
       return true;
     }
     if (this.#waiting.size === 0) this.#admittedAt = performance.now();
-    this.#waiting.add(claimant);
+    this.#waiting.add(requester);
     this.#keepTicking();
     return false;
   }
 
-  leave(claimant: Claimant): void {
-    if (!this.#holders.delete(claimant) && !this.#waiting.delete(claimant)) return;
+  /** The most connections that a holder's request is known to have been one of. */
+  crowdOf(holder: Requester): number {
+    return Math.max(this.#holders.get(holder) ?? 0, this.#holders.size);
+  }
+
+  leave(requester: Requester): void {
+    this.#trials.delete(requester);
+    if (!this.#holders.delete(requester) && !this.#waiting.delete(requester)) return;
     this.#admit();
     if (this.#holders.size === 0 && !this.#timer) this.#onUnused();
   }
 
-  noteAccepted(claimant: Claimant): void {
-    if ((this.#holders.get(claimant) ?? 0) >= (this.#refusedAt ?? 0)) this.#refusedAt = undefined;
+  noteAccepted(requester: Requester): void {
+    if ((this.#holders.get(requester) ?? 0) >= (this.#refusedAt ?? 0)) this.#refusedAt = undefined;
     this.noteArrival();
+    if (!this.#trials.has(requester)) return;
+    this.#trials.clear();
+    this.throttlesWith403 = true;
+    this.#lowerTo((requester.forbiddenAmong ?? 2) - 1);
   }
 
   noteArrival(): void {
@@ -117,22 +134,41 @@ export class OriginLimit {
   slowDown(): void {
     const inUse = this.#holders.size;
     const isRepeated = this.#refusedAt !== undefined && inUse > 1;
-    const lower = isRepeated ? inUse - 1 : Math.max(inUse, Math.ceil(this.limit / 2));
-    this.limit = Math.min(this.limit, lower);
     this.#refusedAt = inUse;
+    this.#lowerTo(isRepeated ? inUse - 1 : Math.max(inUse, Math.ceil(this.limit / 2)));
+  }
+
+  #lowerTo(limit: number): void {
+    this.limit = Math.min(this.limit, limit);
     if (!this.#timer) this.#changedAt = performance.now();
     this.#keepTicking();
   }
 
-  #hold(claimant: Claimant): void {
-    this.#holders.set(claimant, this.#holders.size + 1);
+  /**
+   * A request that asks again after a 403 does so in its turn, as the only one of its download. The
+   * limit is not lowered for it, or one forbidden file would slow all downloads.
+   */
+  #mayEnter(requester: Requester): boolean {
+    if (this.#trials.size === 0) return true;
+    const isSibling = ({ download }: Requester): boolean => download === requester.download;
+    const waitedMs = this.#trials.get(requester);
+    if (waitedMs === undefined) {
+      return ![...this.#trials.keys()].some((trial) => isSibling(trial) && !trial.isAhead());
+    }
+    if (requester.isAhead()) return false;
+    return waitedMs >= STUCK_MS || ![...this.#holders.keys()].some(isSibling);
+  }
+
+  #hold(requester: Requester): void {
+    this.#holders.set(requester, this.#holders.size + 1);
   }
 
   /** Those that a client waits for go first. */
   #admit(): void {
     while (this.hasRoom && this.#waiting.size > 0) {
-      const waiting = [...this.#waiting];
-      const next = waiting.find((claimant) => !claimant.isAhead()) ?? (waiting[0] as Claimant);
+      const waiting = [...this.#waiting].filter((requester) => this.#mayEnter(requester));
+      const next = waiting.find((requester) => !requester.isAhead()) ?? waiting[0];
+      if (!next) return;
       this.#waiting.delete(next);
       this.#admittedAt = performance.now();
       this.#hold(next);
@@ -151,8 +187,16 @@ export class OriginLimit {
     if (now - this.#changedAt >= RECOVERY_MS) {
       this.limit = Math.min(this.#most, this.limit + Math.max(1, Math.floor(this.limit / 4)));
       this.#changedAt = now;
-      this.#admit();
+      this.throttlesWith403 &&= this.limit < this.#most;
     }
+    for (const [trial, waitedMs] of this.#trials) {
+      if (trial.isAhead()) continue;
+      this.#trials.set(trial, waitedMs + TICK_MS);
+      for (const holder of [...this.#holders.keys()]) {
+        if (holder.download === trial.download) holder.evict('ahead');
+      }
+    }
+    this.#admit();
     this.#makeWay(now);
     if (this.#waiting.size > 0 || this.limit < this.#most) {
       this.#keepTicking();
@@ -164,7 +208,7 @@ export class OriginLimit {
   }
 
   #makeWay(now: number): void {
-    const urgent = [...this.#waiting].filter((claimant) => !claimant.isAhead());
+    const urgent = [...this.#waiting].filter((requester) => !requester.isAhead());
     if (urgent.length === 0) {
       this.#admittedAt = now;
       return;
@@ -180,6 +224,6 @@ export class OriginLimit {
     }
     if (now - this.#admittedAt < this.#waitMs || wanted <= 0) return;
     const detail = `all ${this.limit} connections to ${this.#origin} are in use (ZIPSPOUT_ORIGIN_CONNECTIONS)`;
-    for (const claimant of urgent.slice(-wanted)) claimant.onRefused(new Problem('busy', detail));
+    for (const requester of urgent.slice(-wanted)) requester.fail(new Problem('busy', detail));
   }
 }

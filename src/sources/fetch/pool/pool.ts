@@ -1,15 +1,15 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { LookupFunction, Socket } from 'node:net';
-import type { Readable } from 'node:stream';
-import type { buildConnector, Client } from 'undici';
+import type { buildConnector, Client, Dispatcher } from 'undici';
 import { errorCode } from '../../../../lib/errors.js';
+import { Problem } from '../../../problem.js';
 import { closedFault, connectionFault, isThrottling, refusalFault } from '../origin-errors.js';
 import type { Exchange } from '../transport.js';
+import { Body, type Framing } from './body.js';
 import { withLargeReads } from './large-reads.js';
 import { type EgressProxy, portOf } from './proxy.js';
 
-/** How much of a body is taken in before anybody reads it. */
-const BODY_BUFFER = 64 * 1024;
+const TIMED_OUT = new DOMException('the request took too long', 'TimeoutError');
 const PROXY = 'the proxy (ZIPSPOUT_PROXY_URL)';
 
 export interface PoolOptions {
@@ -32,7 +32,7 @@ export interface HttpRequest {
 export interface HttpResponse {
   status: number;
   headers: IncomingHttpHeaders;
-  body: Readable;
+  body: Body;
 }
 
 interface Loaded {
@@ -68,26 +68,14 @@ export class ConnectionPool {
     const proxy = this.#options.proxy?.serves(url) ? this.#options.proxy : undefined;
     const isForwarded = proxy !== undefined && url.protocol === 'http:';
     const client = this.#idle.get(origin)?.pop() ?? this.#connect(loaded, url, proxy);
-    const headers = { traceparent: exchange?.traceparent, ...request.headers };
+    const own = { traceparent: exchange?.traceparent, ...request.headers };
+    const path = isForwarded ? origin + target : target;
+    const headers = isForwarded ? { host: url.host, ...own, ...proxy.headers } : own;
     try {
-      const { statusCode: status, ...response } = await client.request({
-        method,
-        path: isForwarded ? origin + target : target,
-        headers: isForwarded ? { host: url.host, ...headers, ...proxy.headers } : headers,
-        body: request.body,
-        highWaterMark: BODY_BUFFER,
-        // The SDK's own requests, for credentials, have no attempt that would time them.
-        signal: exchange?.signal ?? AbortSignal.timeout(Math.ceil(this.#options.timeoutMs)),
-      });
-      // Whoever reads the body learns of its faults; one that nobody reads must not end the process.
-      const body = response.body.on('error', () => {});
-      if (isForwarded && status === 407) throw refusalFault(PROXY, { status });
-      // An origin that counts connections would go on refusing one that was too many.
-      if (!isThrottling(status)) body.once('end', () => this.#keep(origin, client));
-      body.once('close', () => {
-        if (!body.readableEnded || isThrottling(status)) this.#discard(origin, client);
-      });
-      return { status, headers: response.headers, body };
+      const options = { method, path, headers, body: request.body };
+      const response = await this.#dispatch(client, origin, options, exchange);
+      if (isForwarded && response.status === 407) throw refusalFault(PROXY, { status: 407 });
+      return response;
     } catch (error) {
       this.#discard(origin, client);
       throw proxy && isUnreached(error) ? connectionFault(PROXY, error) : error;
@@ -98,6 +86,44 @@ export class ConnectionPool {
   async close(): Promise<void> {
     this.#isClosed = true;
     await Promise.all([...this.#all].map((client) => client.destroy()));
+  }
+
+  #dispatch(
+    client: Client,
+    origin: string,
+    options: Dispatcher.DispatchOptions,
+    exchange: Exchange | undefined,
+  ): Promise<HttpResponse> {
+    return new Promise((resolve, reject) => {
+      let flow: Dispatcher.DispatchController | undefined;
+      let mayKeep = false;
+      const discard = (): void => this.#discard(origin, client);
+      const body = new Body({ resume: () => flow?.resume(), destroy: discard });
+      const fail = (error: unknown): void => {
+        body.destroy(error);
+        reject(error);
+      };
+      // The SDK's own requests, for credentials, have no attempt that would time them.
+      if (exchange) exchange.own(body);
+      else setTimeout(fail, this.#options.timeoutMs, TIMED_OUT).unref();
+      client.dispatch(options, {
+        onRequestStart: (controller) => (flow = controller),
+        onResponseStart(_, status, headers) {
+          if (status < 200) return;
+          // An origin that counts connections would go on refusing one that was too many.
+          mayKeep = !isThrottling(status) && status !== 403;
+          body.framing = framingOf(origin, headers);
+          resolve({ status, headers, body });
+        },
+        onResponseData: (controller, chunk) => body.push(chunk) || controller.pause(),
+        onResponseEnd: () => {
+          if (mayKeep) this.#keep(origin, client);
+          else queueMicrotask(discard);
+          body.end();
+        },
+        onResponseError: (_, error) => fail(error),
+      });
+    });
   }
 
   #load(): Promise<Loaded> {
@@ -153,9 +179,9 @@ export class ConnectionPool {
   }
 
   #keep(origin: string, client: Client): void {
-    const idle = this.#idle.get(origin) ?? [];
-    if (client.stats.connected) this.#idle.set(origin, [...idle, client]);
-    else this.#discard(origin, client);
+    const idle = this.#idle.get(origin);
+    if (idle) idle.push(client);
+    else this.#idle.set(origin, [client]);
   }
 
   #discard(origin: string, client: Client): void {
@@ -165,6 +191,22 @@ export class ConnectionPool {
     this.#all.delete(client);
     client.destroy(() => {});
   }
+}
+
+/** undici refuses a length that is repeated or stands beside a coding, but undoes only `chunked`. */
+function framingOf(origin: string, headers: IncomingHttpHeaders): Framing {
+  const { 'content-length': length, 'transfer-encoding': codings } = headers;
+  if (codings === undefined) return length === undefined ? 'close' : Number(length);
+  const names =
+    String(codings)
+      .toLowerCase()
+      .match(/[^\s,]+/g) ?? [];
+  const isChunked = names.at(-1) === 'chunked';
+  if (names.every((name) => name === 'identity' || (isChunked && name === 'chunked'))) {
+    return isChunked ? 'marked' : 'close';
+  }
+  const detail = `${origin} sent a Transfer-Encoding other than chunked, which was not asked for`;
+  throw new Problem('origin_failed', detail);
 }
 
 /** Whether a socket never connected. Only the proxy is connected to, where there is one. */

@@ -1,65 +1,69 @@
-import { setMaxListeners } from 'node:events';
-import type { Readable } from 'node:stream';
 import type { Problem } from '../../../problem.js';
-import type { FetchContext, FetchPolicy } from '../context.js';
-import { connectionFault, Overload, requestFault, TransientFault } from '../origin-errors.js';
-import { readFirstChunk } from '../pool/large-reads.js';
-import type { Claimant, Eviction, OriginLimit } from '../pool/origin-limit.js';
+import {
+  connectionFault,
+  Forbidden,
+  Overload,
+  requestFault,
+  TransientFault,
+} from '../origin-errors.js';
+import type { Body } from '../pool/body.js';
+import type { Eviction, OriginLimit, Requester } from '../pool/origin-limit.js';
 import type { Exchange } from '../transport.js';
+import type { FetchPolicy, Retries } from './retries.js';
 
-export interface AttemptContext extends FetchContext {
-  /** Asked to give up the connection for a client that waits. Tells whether it will. */
-  evict?: (kind: Eviction) => boolean;
-  /** Hears how long the origin has kept us waiting. */
-  onWaited?: (ms: number) => void;
+/** On whose behalf something is fetched. */
+export interface FetchContext {
+  signal: AbortSignal;
+  traceparent?: string | undefined;
+  /** Whether it is read ahead, so that no client is waiting for it yet. */
+  isAhead?: (() => boolean) | undefined;
   /** The same for all attempts of one download. */
   download?: object;
+  /** Asked to give up the connection for a client that waits. Tells whether it will. */
+  evict?: (kind: Eviction) => boolean;
+  /** Hears how long the origin keeps us waiting, and what it sends. */
+  retries?: Retries;
 }
 
 /**
  * One request and its body, with its place in the origin's limit. It ends on the caller's signal,
- * or when the origin is silent for too long while `send` or `read` is waiting. Time between those
- * calls does not count, and neither does the wait for a place.
+ * or when the origin is silent for too long while `send`, `read` or `fill` is waiting. Time between
+ * those calls does not count, and neither does the wait for a place.
  */
-export class Attempt implements Exchange, Claimant {
+export class Attempt implements Exchange, Requester {
+  readonly forbiddenAmong: number | undefined;
+  /** The limit of the origin that was asked last, which is the one that sends the body. */
+  limit: OriginLimit | undefined;
   readonly #label: string;
   readonly #policy: FetchPolicy;
-  readonly #context: AttemptContext;
-  readonly #request = new AbortController();
-  readonly #onAbort = (): void => this.#fail(this.#context.signal.reason);
-  #limit: OriginLimit | undefined;
+  readonly #context: FetchContext;
   #admit: (() => void) | undefined;
   #timer: NodeJS.Timeout | undefined;
   #waitingSince = 0;
   #wake: (() => void) | undefined;
-  #body: Readable | undefined;
-  #answered = false;
+  #body: Body | undefined;
+  #hasAnswered = false;
+  #isClosed = false;
   #failure: { error: unknown } | undefined;
 
-  constructor(label: string, policy: FetchPolicy, context: AttemptContext) {
-    const { signal } = context;
-    signal.throwIfAborted();
+  constructor(label: string, policy: FetchPolicy, context: FetchContext, forbiddenAmong?: number) {
+    context.signal.throwIfAborted();
+    this.forbiddenAmong = forbiddenAmong;
     this.#label = label;
     this.#policy = policy;
     this.#context = context;
-    // One signal serves all the parallel fetches of a download.
-    setMaxListeners(0, signal);
-    signal.addEventListener('abort', this.#onAbort);
+    context.signal.addEventListener('abort', this.#onAbort);
   }
 
   /** For a request whose whole result `work` gives. */
   static async run<T>(
     label: string,
     policy: FetchPolicy,
-    context: AttemptContext,
+    context: FetchContext,
     work: (exchange: Exchange) => Promise<T>,
   ): Promise<T> {
     const attempt = new Attempt(label, policy, context);
     return attempt.send(work).finally(() => attempt.close());
-  }
-
-  get signal(): AbortSignal {
-    return this.#request.signal;
   }
 
   get traceparent(): string | undefined {
@@ -70,19 +74,19 @@ export class Attempt implements Exchange, Claimant {
     return this.#context.download;
   }
 
-  /** The limit of the origin that was asked last, which is the one that sends the body. */
-  get limit(): OriginLimit | undefined {
-    return this.#limit;
-  }
-
   enter(origin: string): Promise<void> | undefined {
-    this.signal.throwIfAborted();
-    this.#limit?.leave(this);
-    this.#limit = this.#policy.limits.of(origin);
-    if (this.#limit.enter(this)) return undefined;
+    if (this.#isClosed) throw this.#failure?.error;
+    this.limit?.leave(this);
+    this.limit = this.#policy.limits.of(origin);
+    if (this.limit.enter(this)) return undefined;
     return new Promise((resolve) => {
       this.#admit = resolve;
     });
+  }
+
+  own(body: Body): void {
+    this.#body = body;
+    if (this.#isClosed) body.destroy();
   }
 
   isAhead(): boolean {
@@ -90,7 +94,7 @@ export class Attempt implements Exchange, Claimant {
   }
 
   evict(kind: Eviction): boolean {
-    return this.#answered && (this.#context.evict?.(kind) ?? false);
+    return this.#hasAnswered && (this.#context.evict?.(kind) ?? false);
   }
 
   onAdmitted(): void {
@@ -99,90 +103,99 @@ export class Attempt implements Exchange, Claimant {
     this.#admit = undefined;
   }
 
-  onRefused(problem: Problem): void {
-    this.#fail(problem);
-  }
-
-  /** Makes the request, and does not rely on it to notice its signal in time. */
+  /** Makes the request, and does not rely on it to notice in time that the attempt has ended. */
   async send<T>(request: (exchange: Exchange) => Promise<T>): Promise<T> {
-    const reply = request(this);
-    reply.then(
-      () => {
-        this.#answered = true;
-        this.#limit?.noteAccepted(this);
+    let result: T | undefined;
+    request(this).then(
+      (reply) => {
+        result = reply;
+        this.#hasAnswered = true;
+        this.limit?.noteAccepted(this);
         this.#wake?.();
       },
       (error) => this.#onRejected(requestFault(this.#label, error)),
     );
     await this.#change();
     if (this.#failure) throw this.#failure.error;
-    return reply;
+    return result as T;
   }
 
-  /** Takes charge of the body of the reply. */
-  receive(body: Readable): void {
-    this.#body = body;
-    body.on('readable', () => {
-      // A stream tells of its end only when it is read once more.
-      if (!this.#wake && body.readableLength === 0) body.read();
+  /** Begins to read the body of the reply. */
+  receive(body: Body): void {
+    this.own(body);
+    body.onChange = (): void => {
+      // The connection is free now, and whoever reads the last chunk may need another one first.
+      if (body.isComplete || body.failure) this.close();
+      else this.limit?.noteArrival();
       this.#wake?.();
-    });
-    // Whoever has the last chunk may need another connection before it asks for more.
-    body.on('end', () => {
-      this.#limit?.leave(this);
-      this.#wake?.();
-    });
-    body.on('error', (error) => this.#fail(connectionFault(this.#label, error)));
-    if (body.errored) this.#fail(connectionFault(this.#label, body.errored));
-    if (this.#failure) body.destroy();
-  }
-
-  /** What has arrived and is not yet read, also after a fault. */
-  buffered(): Uint8Array | undefined {
-    return this.#body?.read() ?? undefined;
+    };
+    body.onChange();
   }
 
   /** The next chunk of the body, or undefined at its end. */
-  async read(): Promise<Uint8Array | undefined> {
-    for (;;) {
-      const chunk = this.#body && readFirstChunk(this.#body);
-      if (chunk) this.#limit?.noteArrival();
-      if (chunk || this.#body?.readableEnded) return chunk;
-      if (this.#failure) throw this.#failure.error;
-      await this.#change();
+  async read(body: Body): Promise<Uint8Array | undefined> {
+    while (body.length === 0 && !body.isComplete) await this.#more(body);
+    const chunk = body.take();
+    if (chunk && !body.isComplete) this.#context.retries?.noteBytes(chunk.length);
+    return chunk;
+  }
+
+  /** Waits until the body is complete, or more than `bytes` of it have arrived. */
+  async fill(body: Body, bytes: number): Promise<void> {
+    body.makeRoom(bytes + 1);
+    while (body.length <= bytes && !body.isComplete) {
+      const before = body.length;
+      await this.#more(body);
+      this.#context.retries?.noteBytes(body.length - before);
     }
   }
 
-  /** Frees all that is held. A connection whose body was read to its end stays in its pool. */
-  close(): void {
-    clearTimeout(this.#timer);
-    this.#context.signal.removeEventListener('abort', this.#onAbort);
-    this.#body?.destroy();
-    if (!this.#answered) this.#request.abort();
-    this.#limit?.leave(this);
-  }
-
-  #onRejected(fault: Problem): void {
-    if (fault instanceof Overload && fault.isThrottle && this.#limit && !this.#failure) {
-      this.#limit.slowDown();
-      fault.servesOthers = this.#limit.isArriving;
-    }
-    this.#fail(fault);
-  }
-
-  #fail(error: unknown): void {
+  fail(error: unknown): void {
     this.#failure ??= { error };
     this.close();
     this.#wake?.();
   }
 
-  /** Waits for news. */
+  /** Frees all that is held. A connection whose body has arrived in full stays in its pool. */
+  close(): void {
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    clearTimeout(this.#timer);
+    this.#context.signal.removeEventListener('abort', this.#onAbort);
+    this.#body?.destroy();
+    this.limit?.leave(this);
+  }
+
+  readonly #onAbort = (): void => this.fail(this.#context.signal.reason);
+
+  #onRejected(refusal: Problem): void {
+    const limit = this.#isClosed ? undefined : this.limit;
+    let fault = refusal;
+    if (limit && refusal instanceof Forbidden) {
+      refusal.connections = limit.crowdOf(this);
+      if (limit.throttlesWith403 && refusal.connections > 1)
+        fault = new Overload(fault.message, true);
+    }
+    if (limit && fault instanceof Overload && fault.isThrottle) {
+      limit.slowDown();
+      fault.servesOthers = limit.isArriving;
+    }
+    this.fail(fault);
+  }
+
+  #more(body: Body): Promise<void> {
+    if (this.#failure) throw this.#failure.error;
+    if (body.failure) throw connectionFault(this.#label, body.failure.error);
+    return this.#change();
+  }
+
+  /** Waits until something arrives or goes wrong. */
   #change(): Promise<void> {
     this.#startClock();
     return new Promise((resolve) => {
       this.#wake = (): void => {
         this.#wake = undefined;
-        if (!this.#admit) this.#context.onWaited?.(performance.now() - this.#waitingSince);
+        if (!this.#admit) this.#context.retries?.noteWait(performance.now() - this.#waitingSince);
         resolve();
       };
     });
@@ -198,6 +211,6 @@ export class Attempt implements Exchange, Claimant {
   #onTimer(): void {
     if (!this.#wake || this.#admit) return;
     const detail = `${this.#label} was silent for ${this.#policy.timeoutMs / 1000} s`;
-    this.#fail(new TransientFault('origin_timeout', `${detail} (ZIPSPOUT_SOURCE_TIMEOUT)`));
+    this.fail(new TransientFault('origin_timeout', `${detail} (ZIPSPOUT_SOURCE_TIMEOUT)`));
   }
 }

@@ -1,70 +1,141 @@
-import type { FetchPolicy } from '../context.js';
-import type { OriginLimit } from '../pool/origin-limit.js';
-import type { GetRequest, ResponseHead, Transport } from '../transport.js';
-import { Attempt, type AttemptContext } from './attempt.js';
+import { cutFault, Forbidden } from '../origin-errors.js';
+import type { GetRequest, GetResponse, Transport } from '../transport.js';
+import { Attempt, type FetchContext } from './attempt.js';
+import type { FetchPolicy } from './retries.js';
 
-/** An answer whose body is being read, and how far that has come. */
+/** The most that is held of a body without a length, to see its end before any of it is used. */
+export const HELD_BYTES = 2 ** 20;
+
+export interface ConnectionContext extends FetchContext {
+  /** Hears that up to so many bytes of a body are about to be held. */
+  onHold?: (bytes: number, isRange: boolean) => void;
+}
+
+/** A reply that agrees with itself and with its request, and how far its body has been read. */
 export class Connection {
-  readonly head: ResponseHead;
+  readonly attempt: Attempt;
+  readonly head: GetResponse;
   /** Where in the file the next chunk starts. */
   position: number;
-  readonly #attempt: Attempt;
-  #dropped = false;
-  #kept: Uint8Array | undefined;
+  /** Whether it was we who cut the body short. */
+  isDropped = false;
 
-  private constructor(attempt: Attempt, head: ResponseHead) {
-    this.#attempt = attempt;
+  private constructor(attempt: Attempt, head: GetResponse) {
+    this.attempt = attempt;
     this.head = head;
     this.position = head.start;
   }
 
-  /** Asks once, or a second time for the whole file where a range gets no usable answer. */
+  /** Where the answer to a range cannot be trusted, this asks again: at last for the whole file. */
   static async open(
     transport: Transport,
     request: GetRequest,
     policy: FetchPolicy,
-    context: AttemptContext,
+    context: ConnectionContext,
+    forbiddenAmong?: number,
   ): Promise<Connection> {
-    const attempt = new Attempt(transport.label, policy, context);
-    const head = await attempt.send(async (exchange) => {
-      const response = await transport.get(request, exchange);
-      if (response) attempt.receive(response.body);
-      return response;
-    });
-    if (head) return new Connection(attempt, head);
+    const attempt = new Attempt(transport.label, policy, context, forbiddenAmong);
+    let verdict: boolean | GetRequest;
+    try {
+      const head = await attempt.send((exchange) => transport.get(request, exchange));
+      if (head) attempt.receive(head.body);
+      verdict = head !== undefined && agrees(head, request);
+      if (head && verdict && typeof head.body.framing !== 'number') {
+        verdict = await checkEnd(transport.label, head, request, attempt, context);
+      }
+      if (head && verdict === true) return new Connection(attempt, head);
+    } catch (error) {
+      attempt.close();
+      // Some origins answer 403 to one connection too many. Asking alone tells which is meant.
+      const crowd = error instanceof Forbidden ? error.connections : 0;
+      if (crowd < 2 || forbiddenAmong || !context.download) throw error;
+      return Connection.open(transport, request, policy, context, crowd);
+    }
     attempt.close();
-    return Connection.open(transport, {}, policy, context);
-  }
-
-  get limit(): OriginLimit | undefined {
-    return this.#attempt.limit;
-  }
-
-  /** Whether it was we who cut the body short. */
-  get dropped(): boolean {
-    return this.#dropped;
+    if (typeof verdict === 'object') return Connection.open(transport, verdict, policy, context);
+    const whole = await Connection.open(transport, { size: request.size }, policy, context);
+    whole.head.ranges = false;
+    return whole;
   }
 
   /** The next chunk, or undefined when there are no more. */
   async read(): Promise<Uint8Array | undefined> {
-    const chunk = this.#dropped ? this.#kept : await this.#attempt.read();
-    this.#kept = undefined;
+    const chunk = this.isDropped ? undefined : await this.attempt.read(this.head.body);
     this.position += chunk?.length ?? 0;
     return chunk;
   }
 
-  /** Lets go of the origin. What has arrived is kept if it is all the rest; returns its length. */
+  /** Lets go of the origin. A body that has arrived in full is kept; returns the bytes that are. */
   drop(): number {
-    if (!this.#dropped) {
-      const arrived = this.#attempt.buffered();
-      if (arrived && this.position + arrived.length === this.head.end) this.#kept = arrived;
-      this.#dropped = true;
-      this.close();
-    }
-    return this.#kept?.length ?? 0;
+    const { body } = this.head;
+    this.isDropped = !body.isComplete;
+    this.close();
+    if (this.isDropped) while (body.take());
+    return body.length;
   }
 
   close(): void {
-    this.#attempt.close();
+    this.attempt.close();
+  }
+}
+
+/**
+ * Whether the length of the answer to a range fits the rest of its head. A 200 is taken for the whole
+ * file only if it has the file's length, since some origins send the range alone under that status.
+ */
+function agrees({ start, end, ranges, body }: GetResponse, { range, size }: GetRequest): boolean {
+  if (!range) return true;
+  if (ranges) return typeof body.framing !== 'number' || start + body.framing === end;
+  return size === undefined ? range.start === 0 : end === size;
+}
+
+/**
+ * Without a length, only the end of a body shows that it is not what its head says, and by then a
+ * client may have kept its bytes. So a range is held until its end, and one that is too long for that
+ * is asked for in pieces. Of a whole file with a known version and size, the start is held.
+ */
+async function checkEnd(
+  label: string,
+  head: GetResponse,
+  request: GetRequest,
+  attempt: Attempt,
+  { onHold }: ConnectionContext,
+): Promise<boolean | GetRequest> {
+  const { range, size } = request;
+  const { body, start, end } = head;
+  if (range && end !== undefined) {
+    const pieceEnd = range.start + HELD_BYTES;
+    if (end - start > HELD_BYTES) {
+      return (
+        (range.end ?? Infinity) > pieceEnd && { ...request, range: { ...range, end: pieceEnd } }
+      );
+    }
+    onHold?.(end - start, true);
+    await attempt.fill(body, end - start);
+    return start + body.length === end;
+  }
+  if (size === undefined || head.version === undefined) return true;
+  onHold?.(Math.min(size, HELD_BYTES), false);
+  await attempt.fill(body, Math.min(size, HELD_BYTES));
+  if (body.isComplete && body.framing === 'close' && body.length < size) throw cutFault(label);
+  if (body.isComplete) head.end = body.length;
+  if (body.isComplete || body.length > size) head.size = body.length;
+  return true;
+}
+
+/** Asks once for the first byte, and not with HEAD, which a presigned URL refuses. */
+export async function probe(
+  transport: Transport,
+  policy: FetchPolicy,
+  context: FetchContext,
+): Promise<GetResponse> {
+  const request = { range: { start: 0, end: 1 } };
+  const connection = await Connection.open(transport, request, policy, context);
+  try {
+    // Reading so short a body to its end keeps the connection for the next request.
+    if ((connection.head.end ?? Infinity) <= 1) while (await connection.read());
+    return connection.head;
+  } finally {
+    connection.close();
   }
 }

@@ -1,15 +1,31 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Problem } from '../../../problem.js';
-import type { FetchPolicy } from '../context.js';
 import { Overload, TransientFault } from '../origin-errors.js';
+import type { OriginLimits } from '../pool/origin-limit.js';
+
+/** How origins are treated, which is the same for all requests. */
+export interface FetchPolicy {
+  /** How long an origin that we are waiting for may be silent. */
+  timeoutMs: number;
+  /** The pause before the first retry. Each further one is twice as long. */
+  backoffMs: number;
+  /** How long a connection is kept for a consumer that takes nothing. */
+  idleMs: number;
+  limits: OriginLimits;
+  onRetry?: (() => void) | undefined;
+}
 
 /** These three bound a run of attempts that brings no new byte. */
 const MAX_FAULTS = 5;
 const MAX_SILENCES = 2;
 const MAX_WAIT_MS = 60_000;
+/** An origin that trickles is never silent for long. Its rate is judged over several timeouts. */
+const MIN_BYTES_A_SECOND = 256;
+const RATE_TIMEOUTS = 4;
 
-/** Decides whether and when one piece of work is tried again. */
+/** Decides whether and when one piece of work is tried again, and when an origin is given up. */
 export class Retries {
+  readonly #label: string;
   readonly #policy: FetchPolicy;
   readonly #signal: AbortSignal;
   #faults = 0;
@@ -17,8 +33,10 @@ export class Retries {
   /** Refusals by an origin that serves others meanwhile. They cost time, but no attempt. */
   #deferrals = 0;
   #waitedMs = 0;
+  #rate = { bytes: 0, ms: 0 };
 
-  constructor(policy: FetchPolicy, signal: AbortSignal) {
+  constructor(label: string, policy: FetchPolicy, signal: AbortSignal) {
+    this.#label = label;
     this.#policy = policy;
     this.#signal = signal;
   }
@@ -42,6 +60,21 @@ export class Retries {
     this.#waitedMs = 0;
   }
 
+  noteWait(ms: number): void {
+    this.#rate.ms += ms;
+  }
+
+  /** Counts bytes that have arrived, and throws if a long time of waiting has brought too few. */
+  noteBytes(bytes: number): void {
+    const seconds = (RATE_TIMEOUTS * this.#policy.timeoutMs) / 1000;
+    this.#rate.bytes += bytes;
+    if (this.#rate.bytes >= MIN_BYTES_A_SECOND * seconds) this.#rate = { bytes: 0, ms: 0 };
+    if (this.#rate.ms <= 1000 * seconds) return;
+    const rate = `less than ${MIN_BYTES_A_SECOND} bytes a second for ${seconds} s`;
+    const detail = `${this.#label} sent ${rate} (${RATE_TIMEOUTS} times ZIPSPOUT_SOURCE_TIMEOUT)`;
+    throw new Problem('origin_timeout', detail);
+  }
+
   /** Resolves when the next attempt is due, or rejects if there is to be none. */
   async recoverFrom(error: unknown): Promise<void> {
     const signal = this.#signal;
@@ -49,6 +82,7 @@ export class Retries {
     if (!(error instanceof TransientFault)) throw error;
     const pauseMs = this.#pauseAfter(error);
     this.#policy.onRetry?.();
+    this.noteWait(this.#policy.backoffMs);
     await sleep(pauseMs, undefined, { signal }).catch(() => signal.throwIfAborted());
   }
 

@@ -2,15 +2,13 @@ import { crc32 } from '../../../../lib/codec/crc32.js';
 import type { Scratch } from '../../../../lib/memory/scratch.js';
 import { Problem } from '../../../problem.js';
 import type { Pin } from '../../source.js';
-import type { FetchContext, FetchPolicy } from '../context.js';
-import { changedFault, TransientFault } from '../origin-errors.js';
+import { changedFault, cutFault, DamagedBody } from '../origin-errors.js';
 import type { Eviction } from '../pool/origin-limit.js';
-import type { GetRequest, ResponseHead, Transport } from '../transport.js';
-import type { AttemptContext } from './attempt.js';
-import { Connection } from './connection.js';
+import type { GetRequest, GetResponse, Transport } from '../transport.js';
+import type { FetchContext } from './attempt.js';
+import { Connection, type ConnectionContext, HELD_BYTES } from './connection.js';
 import { openMirrored } from './mirrors.js';
-import { Retries } from './retries.js';
-import { TrickleGuard } from './trickle.js';
+import { type FetchPolicy, Retries } from './retries.js';
 
 /** What a connection that nobody reads holds of its body, in the socket and in the HTTP client. */
 const UNREAD_BYTES = 256 * 1024;
@@ -20,6 +18,8 @@ const REOPEN_MARGIN_MS = 10 * 60_000;
 /** When others wait for a connection: how long one may lie unread, and how long a turn is. */
 const UNREAD_MS = 200;
 const TURN_MS = 3000;
+/** So much of a broken body without a length is fetched again, to see that it was in its place. */
+const OVERLAP_BYTES = 1024;
 
 export interface TransferRequest extends Pin, FetchContext {
   range?: { start: number; end: number } | undefined;
@@ -38,17 +38,18 @@ export class Transfer {
   readonly #transport: Transport;
   readonly #policy: FetchPolicy;
   readonly #request: TransferRequest;
-  readonly #context: AttemptContext;
+  readonly #context: ConnectionContext;
   readonly #retries: Retries;
-  readonly #trickle: TrickleGuard;
   readonly #start: number;
   #rangeEnd: number | undefined;
   /** What was pinned, or else what the first response said. It binds all later ones. */
   #size: number | undefined;
   #version: string | undefined;
   #hasAnswered = false;
-  /** Of the bytes delivered, where there is no version to tell that the file is still the same. */
-  #checksum = 0;
+  /** The last bytes delivered, which the next reply must repeat. Without a version, that is all. */
+  #overlap = { length: 0, crc32: 0 };
+  /** The longest range to ask for, where each is held until its end. A break loses that much. */
+  #piece = Infinity;
   #connection: Connection | undefined;
   #connectedAt = 0;
   #idleTimer: NodeJS.Timeout | undefined;
@@ -62,15 +63,19 @@ export class Transfer {
     this.#transport = transport;
     this.#policy = policy;
     this.#request = request;
-    this.#retries = new Retries(policy, signal);
-    this.#trickle = new TrickleGuard(transport.label, policy.timeoutMs);
+    this.#retries = new Retries(transport.label, policy, signal);
     this.#context = {
       signal,
       traceparent,
       isAhead,
       download: request.scratch,
       evict: (kind) => this.#evict(kind),
-      onWaited: (ms) => this.#trickle.noteWait(ms),
+      retries: this.#retries,
+      onHold: (bytes, isRange) => {
+        this.#hold(Math.max(this.#held, CONNECTION_BYTES + bytes));
+        // Should it break, a shorter one is tried. If not, the next is longer.
+        if (isRange) this.#piece = Math.max(Math.ceil(bytes / 4), 4 * OVERLAP_BYTES);
+      },
     };
     this.#start = range?.start ?? 0;
     this.#rangeEnd = range?.end;
@@ -84,19 +89,17 @@ export class Transfer {
   }
 
   get isConnected(): boolean {
-    return this.#connection !== undefined && !this.#connection.dropped;
+    return this.#connection !== undefined && !this.#connection.isDropped;
   }
 
   /** Whether the origin's limit would allow another connection beside this one. */
   get hasSpareConnections(): boolean | undefined {
-    return this.isConnected ? this.#connection?.limit?.hasRoom : undefined;
+    return this.isConnected ? this.#connection?.attempt.limit?.hasRoom : undefined;
   }
 
-  /** Resolves when the origin has answered with success. `length` bounds this one request. */
-  async open(length?: number): Promise<ResponseHead> {
-    const start = this.position;
-    const range = length ? { start, end: start + length } : this.#request.range;
-    const request = { range, version: this.#version };
+  /** Resolves when the origin has answered with success. */
+  async open(): Promise<GetResponse> {
+    const request = { range: this.#request.range, version: this.#version };
     const { head } = await this.#retries.run(() => this.#connect(request));
     this.#rest();
     return head;
@@ -118,11 +121,11 @@ export class Transfer {
         else this.close();
         return chunk;
       } catch (error) {
-        const isComplete = this.position === this.end && this.#connection?.head.end !== undefined;
         this.close();
-        if (isComplete && error instanceof TransientFault) return undefined;
+        if (error instanceof DamagedBody && this.position > this.#start) {
+          throw new Problem(this.#isPinned ? 'crc_mismatch' : error.code, error.message);
+        }
         await this.#retries.recoverFrom(error);
-        this.#trickle.noteWait(this.#policy.backoffMs);
       }
     }
   }
@@ -135,9 +138,13 @@ export class Transfer {
     this.#hold(0);
   }
 
+  get #isPinned(): boolean {
+    return this.#request.version !== undefined;
+  }
+
   /** The next bytes that the consumer lacks, passing over those before them. */
   async #read(connection: Connection): Promise<Uint8Array | undefined> {
-    let replayed = 0;
+    let repeated = 0;
     while (!this.#hasRangeOf(connection)) {
       const offset = connection.position;
       const chunk = await connection.read();
@@ -145,43 +152,56 @@ export class Transfer {
       if (connection.position > (this.#size ?? Infinity)) throw this.#sizeFault('more');
       const part = (from: number, to = Infinity): Uint8Array =>
         chunk.subarray(Math.max(from - offset, 0), Math.max(to - offset, 0));
-      if (connection.position !== this.#size) this.#trickle.check(chunk.length);
-      if (offset < this.position && this.#version === undefined) {
-        replayed = crc32(part(this.#start, this.position), replayed);
+      if (offset < this.position && this.#overlap.length > 0) {
+        repeated = crc32(part(this.position - this.#overlap.length, this.position), repeated);
         const caughtUp = connection.position >= this.position;
-        if (caughtUp && replayed !== this.#checksum) throw changedFault(this.#transport.label);
+        if (caughtUp && repeated !== this.#overlap.crc32) throw this.#changedFault();
       }
       const fresh = part(this.position, this.end);
-      if (fresh.length > 0) return this.#deliver(fresh);
+      if (fresh.length > 0) return this.#deliver(fresh, connection.head);
     }
     return undefined;
   }
 
-  /** Whether the range is complete while the body goes on. Any other body is read to its end. */
-  #hasRangeOf({ head }: Connection): boolean {
-    return this.position === this.#rangeEnd && head.end !== this.position;
+  /** Whether the range is complete while the body goes on. One without a length is read to its end. */
+  #hasRangeOf({ head: { end }, position }: Connection): boolean {
+    if (this.position !== this.#rangeEnd || position < this.position) return false;
+    return end === undefined ? this.#size === undefined : end !== this.position;
   }
 
-  #deliver(chunk: Uint8Array): Uint8Array {
-    if (this.#version === undefined) this.#checksum = crc32(chunk, this.#checksum);
+  #deliver(chunk: Uint8Array, { end }: GetResponse): Uint8Array {
+    const overlap = this.#overlap;
+    if (this.#version === undefined) {
+      overlap.length += chunk.length;
+      overlap.crc32 = crc32(chunk, overlap.crc32);
+    } else {
+      overlap.length = end === undefined ? Math.min(chunk.length, OVERLAP_BYTES) : 0;
+      if (overlap.length > 0) overlap.crc32 = crc32(chunk.subarray(-overlap.length));
+    }
     this.position += chunk.length;
     this.#retries.reset();
     return chunk;
   }
 
   /** A body has no more to give: the transfer is complete, or goes on, or the file is too short. */
-  async #afterBody({ head, position, dropped }: Connection): Promise<Uint8Array | undefined> {
-    const { label } = this.#transport;
-    if (position === this.end && (!dropped || head.end !== undefined)) return undefined;
+  async #afterBody({ head, position, isDropped }: Connection): Promise<Uint8Array | undefined> {
+    const hasEnd = head.end !== undefined;
+    if (hasEnd ? position === this.end : position === this.#size && !isDropped) return undefined;
+    // The end of a connection may be a break, which a range shows where the size is not known.
+    const mayBeCut = !hasEnd && head.body.framing === 'close' && this.#version !== undefined;
+    const isCut = mayBeCut && this.#size !== undefined;
+    if (
+      !isDropped &&
+      (isCut || (hasEnd && this.#overlap.length > 0 && position <= this.position && this.#version))
+    ) {
+      throw cutFault(this.#transport.label);
+    }
     // Besides a drop, an origin that caps the length of its ranges leaves more to ask for.
-    if (dropped || position === head.end) {
+    if (isDropped || hasEnd || (mayBeCut && this.#canReopen())) {
       this.close();
       return this.#read(await this.#reconnect());
     }
-    if (head.end !== undefined) {
-      throw new TransientFault('origin_failed', `${label} sent another length than it announced`);
-    }
-    if (position < this.position && this.position > this.#start) throw changedFault(label);
+    if (position < this.position && this.position > this.#start) throw this.#changedFault();
     if (this.end !== undefined) throw this.#sizeFault(position);
     return undefined;
   }
@@ -189,10 +209,14 @@ export class Transfer {
   #reconnect(): Promise<Connection> {
     const version = this.#version;
     if (version === undefined) return this.#connect({});
-    return this.#connect({ range: { start: this.position, end: this.#rangeEnd }, version });
+    const start = this.position - this.#overlap.length;
+    return this.#connect({ range: { start, end: this.#rangeEnd }, version });
   }
 
-  async #connect(request: GetRequest): Promise<Connection> {
+  async #connect({ range, version }: GetRequest): Promise<Connection> {
+    const most = (range?.start ?? 0) + this.#piece;
+    const isTooLong = range && most < (range.end ?? Infinity);
+    const request = { range: isTooLong ? { ...range, end: most } : range, version };
     this.#hold(CONNECTION_BYTES + Math.min((this.end ?? Infinity) - this.position, UNREAD_BYTES));
     try {
       this.#connection = await this.#openVersion(request);
@@ -200,6 +224,7 @@ export class Transfer {
       this.#checkSize(head.size);
       if (!this.#hasAnswered) this.#version ??= head.version;
       if (request.range && !head.ranges) this.ignoresRanges = true;
+      if (this.#piece < HELD_BYTES) this.#piece = Math.min(8 * this.#piece, HELD_BYTES);
       this.#size ??= head.size;
       this.#hasAnswered = true;
       this.#connectedAt = performance.now();
@@ -213,9 +238,9 @@ export class Transfer {
 
   /** A response with the bytes of our version, if we have one. */
   async #openVersion(request: GetRequest): Promise<Connection> {
-    const open = (get: GetRequest): Promise<Connection> =>
-      Connection.open(this.#transport, get, this.#policy, this.#context);
     const [version, size, { crc32 }] = [this.#version, this.#size, this.#request];
+    const open = (get: GetRequest): Promise<Connection> =>
+      Connection.open(this.#transport, { ...get, size }, this.#policy, this.#context);
     if (version !== undefined && size !== undefined && crc32 !== undefined) {
       return openMirrored(this.#transport, { version, size, crc32 }, request.range, open);
     }
@@ -228,12 +253,20 @@ export class Transfer {
   #checkSize(size: number | undefined): void {
     if (size === undefined) return;
     if (size === (this.#size ?? size) && size >= (this.end ?? this.position)) return;
-    throw this.#hasAnswered ? changedFault(this.#transport.label) : this.#sizeFault(size);
+    const isChange = this.#hasAnswered || this.#isPinned;
+    throw isChange ? changedFault(this.#transport.label) : this.#sizeFault(size);
+  }
+
+  /** Wrong bytes that left under a pinned version get the code that keeps a resume from them. */
+  #changedFault(): Problem {
+    const { label } = this.#transport;
+    if (!this.#isPinned || this.position === this.#start) return changedFault(label);
+    return new Problem('size_mismatch', `${label} sent another file than its validator stands for`);
   }
 
   #sizeFault(found: number | 'more'): Problem {
     const { label } = this.#transport;
-    if (this.#request.version !== undefined) return changedFault(label);
+    if (this.#isPinned) return this.#changedFault();
     const expected = this.#size ?? `at least ${this.end}`;
     const detail = `${expected} bytes were expected, but the file at ${label} has ${found}`;
     return new Problem('size_mismatch', detail);

@@ -5,7 +5,7 @@ import { OriginLimits } from '#src/sources/fetch/pool/origin-limit.js';
 import { startOrigin } from '#support/origin.js';
 import { assertWeRead } from '#support/own-readers.js';
 import { run } from '#support/programs.js';
-import { startStage } from '#support/stage.js';
+import { gate, startStage } from '#support/stage.js';
 import { until } from '#support/waiting.js';
 import { collect, DATA, startHttp, startSources, UNVERSIONED } from './fixture.js';
 
@@ -47,6 +47,65 @@ t.test('it falls to what the origin accepts, and recovers up to its most', async
   await until('it has recovered', () => limit.limit === 6);
   await sleep(1200);
   t.equal(limit.limit, 6);
+});
+
+t.test('at the limit, a request that a client waits for goes before those ahead', async (t) => {
+  const { origin, read } = await startHttp(t, {}, { originConnections: 1 });
+  const { opened, open } = gate();
+  origin.fault = ({ path }) => path === 'first' && opened;
+  const first = read(origin.put('first', 'x'));
+  await until('the only connection is taken', () => origin.requests.length === 1);
+  const turns = { ahead: false, 'its turn comes': false, awaited: true };
+  const reads = Object.keys(turns).map((name) =>
+    read(origin.put(name, 'x'), { isAhead: () => !turns[name] }),
+  );
+  await sleep(20);
+  turns['its turn comes'] = true;
+  open();
+  await Promise.all([first, ...reads]);
+  t.strictSame(
+    origin.requests.map(({ path }) => path),
+    ['first', 'its turn comes', 'awaited', 'ahead'],
+  );
+});
+
+t.test('an origin that answers 403 beyond two connections', async (t) => {
+  for (const [count, size, pause] of [
+    [1, 20 << 20, 2],
+    [5, 7 << 20, 1],
+    [60, 100_000, 5],
+  ]) {
+    const { origin, archive, bundle } = await startStage(t);
+    let [served, refused] = [0, 0];
+    origin.fault = (_request, response) => {
+      if (served === 2) {
+        refused++;
+        return { status: 403 };
+      }
+      served++;
+      response.on('close', () => served--);
+      return { pause };
+    };
+    const names = Array.from({ length: count }, (_, n) => `${n}.jpg`);
+    const tree = Object.fromEntries(names.map((name, n) => [name, LARGE.subarray(n, size)]));
+    const entries = Object.entries(tree).map((file) => origin.put(...file));
+    await assertWeRead(t, await archive(entries), tree);
+    t.ok(refused > 0, `${refused} requests were refused`);
+    t.match(await bundle(entries), { entries: count });
+  }
+});
+
+t.test('files that are forbidden for good take no connections from the others', async (t) => {
+  const { origin, names } = await startStage(t);
+  const inFlight = [];
+  origin.fault = ({ path }) => {
+    inFlight.push(origin.activeRequests);
+    return path % 10 === 1 ? { status: 403 } : { delay: 100 };
+  };
+  const entries = Array.from({ length: 100 }, (_, n) => origin.put(`${n}`, 'x'));
+  t.equal((await names({ onMissing: 'skip', entries })).length, 91);
+  t.ok(Math.max(...inFlight.slice(-50)) > 6, `${inFlight}`);
+  t.ok(origin.requests.length <= 130, `${origin.requests.length} requests`);
 });
 
 t.test('a refusal costs no attempt while other files arrive', async (t) => {

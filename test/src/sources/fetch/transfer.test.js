@@ -35,7 +35,6 @@ t.test('Retry-After is honoured, unless it is too long to wait for', async (t) =
 t.test('a broken body continues by range for as long as it makes progress', async (t) => {
   for (const [options, ifRange] of [
     [{ etag: '"v1"' }, '"v1"'],
-    [{ etag: '"v1"', length: false }, '"v1"'],
     [{ etag: false }, LAST_MODIFIED],
     [{ etag: 'W/"v1"' }, undefined],
   ]) {
@@ -45,6 +44,12 @@ t.test('a broken body continues by range for as long as it makes progress', asyn
     t.equal(sent(origin, 'range')[1], 'bytes=50000-');
     t.equal(sent(origin, 'if-range')[1], ifRange);
   }
+});
+
+t.test('one without a length continues too, in ranges short enough to arrive whole', async (t) => {
+  const { origin, url, read } = await startHttp(t, { length: false, cutAfter: 50_000 });
+  t.ok(DATA.equals(await read(url)));
+  t.notOk(sent(origin, 'range').slice(1).includes(undefined));
 });
 
 t.test('an origin that ignores ranges is read past what was delivered', async (t) => {

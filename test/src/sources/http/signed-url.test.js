@@ -17,6 +17,12 @@ t.test('the well-known schemes', async (t) => {
     `Policy=${btoa(policy).replaceAll('=', '_')}&Signature=s&Key-Pair-Id=k`,
     'sv=2022-11-02&sp=r&sr=b&st=2026-03-05&se=2026-03-05T12%3A00%3A00Z&sig=s',
     `md5=m&expires=${NOON}`,
+    `${version4('X-Amz')}&X-Amz-S3session-Token=t`,
+    // A signature of a user delegation key ends with that key, or before it.
+    'sv=2022-11-02&skoid=o&ske=2026-03-05T12%3A00%3A00Z&se=2026-03-09&sig=s',
+    'sv=2022-11-02&skoid=o&ske=2026-03-09&se=2026-03-05T12%3A00%3A00Z&sig=s',
+    `temp_url_sig=s&temp_url_expires=${NOON}`,
+    'temp_url_sig=s&temp_url_expires=2026-03-05T12:00:00Z',
   ]) {
     t.equal(expiryOf(`${BASE}?${query}`), NOON, query);
     t.equal(withoutSignature(`${BASE}?${query}`), BASE);
