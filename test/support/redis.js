@@ -51,12 +51,20 @@ export async function startRedis(t, { password, config = [], tls, isSentinel = f
 }
 
 /** A Cluster. With `withReplicas`, `replicas[i]` takes over when `primaries[i]` fails. */
-export async function startCluster(t, { shards = 3, withReplicas = false, ...options } = {}) {
+export async function startCluster(
+  t,
+  {
+    shards = 3,
+    withReplicas = false,
+    announce = ['cluster-announce-ip 127.0.0.1'],
+    ...options
+  } = {},
+) {
   const nodes = [];
   const addNode = async () => {
     const bus = await freePort();
     const config = [
-      ...['cluster-enabled yes', `cluster-port ${bus}`, 'cluster-announce-ip 127.0.0.1'],
+      ...['cluster-enabled yes', `cluster-port ${bus}`, ...announce],
       ...['cluster-node-timeout 1000', 'cluster-replica-validity-factor 0'],
     ];
     const node = await startRedis(t, { ...options, config });

@@ -12,6 +12,9 @@ import type {
 const KEY_PREFIX = 'zipspout:bundle:';
 /** A large record is sent in pieces, so that it neither holds up other commands nor times out. */
 const PIECE_LENGTH = 1 << 20;
+/** Some services cap a reply at 10 MB, so a list is read in pages of pieces, and of notes. */
+const PIECES_PER_REPLY = 8;
+const NOTES_PER_REPLY = 64;
 /** What `check` writes is an empty record under a key that no link can have. */
 const PROBE_PREFIX = `${KEY_PREFIX}probe-`;
 const PROBE_LIFETIME_MS = 1000;
@@ -55,23 +58,33 @@ export class RedisStore implements BundleStore {
 
   async get(key: string): Promise<StoredBundle | undefined> {
     const list = KEY_PREFIX + key;
-    const [head, ...items] = await this.#connection.run(list, (redis) =>
-      redis.lrangeBuffer(list, 0, -1),
-    );
+    const [head, ...items] = await this.#read(list, 0, 1 + PIECES_PER_REPLY);
     if (!head) return undefined;
     const count = Number(head.toString());
-    // What a `put` left behind when it failed.
-    if (items.length < count) return undefined;
+    const isAll = items.length < PIECES_PER_REPLY;
+    while (items.length < count) {
+      const page = await this.#read(list, 1 + items.length, PIECES_PER_REPLY);
+      // What a `put` left behind when it failed, or a record that has just been deleted.
+      if (page.length === 0) return undefined;
+      items.push(...page);
+    }
+    const cursor = 1 + items.length;
+    const rest = isAll ? { notes: [], cursor } : await this.notesSince(key, cursor);
     const record = Buffer.concat(items.slice(0, count));
-    return { record, notes: items.slice(count), cursor: 1 + items.length };
+    return rest && { record, notes: items.slice(count).concat(rest.notes), cursor: rest.cursor };
   }
 
   async notesSince(key: string, cursor: number): Promise<StoredNotes | undefined> {
     const list = KEY_PREFIX + key;
-    const [notes, length] = await this.#connection.run(list, (redis) =>
-      Promise.all([redis.lrangeBuffer(list, cursor, -1), redis.llen(list)]),
-    );
-    return length < cursor ? undefined : { notes, cursor: cursor + notes.length };
+    const [notes, length] = await Promise.all([
+      this.#read(list, cursor, NOTES_PER_REPLY),
+      this.#connection.run(list, (redis) => redis.llen(list)),
+    ]);
+    if (length < cursor) return undefined;
+    const end = cursor + notes.length;
+    if (notes.length < NOTES_PER_REPLY) return { notes, cursor: end };
+    const rest = await this.notesSince(key, end);
+    return rest && { notes: notes.concat(rest.notes), cursor: rest.cursor };
   }
 
   async addNote(key: string, note: Uint8Array): Promise<void> {
@@ -122,12 +135,20 @@ export class RedisStore implements BundleStore {
 
   /** Writes to every primary, because a full or read-only Redis still answers a PING. */
   async check(): Promise<void> {
-    const lists = await this.#connection.keyOnEachPrimary(PROBE_PREFIX);
+    const lists = await this.#connection.run(PROBE_PREFIX, async (_, servers) =>
+      servers.keyOnEachPrimary(PROBE_PREFIX),
+    );
     await Promise.all(lists.map((list) => this.#write(list, [], () => PROBE_LIFETIME_MS)));
   }
 
   close(): Promise<void> {
     return this.#connection.close();
+  }
+
+  #read(list: string, start: number, count: number): Promise<Buffer[]> {
+    return this.#connection.run(list, (redis) =>
+      redis.lrangeBuffer(list, start, start + count - 1),
+    );
   }
 
   #write(list: string, pieces: Buffer[], lifetime: () => number): Promise<void> {

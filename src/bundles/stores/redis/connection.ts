@@ -1,10 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Redis } from 'ioredis';
 import { errorCode } from '../../../../lib/errors.js';
 import type { WarningListener } from '../store.js';
 import { lacksDescriptors, storeFault } from '../store-fault.js';
-import { type Commander, isRefusal, type RedisClient } from './client.js';
-import { evictionPolicy } from './eviction.js';
-import { Silence, unlessSilent } from './silence.js';
+import type { Servers } from './connect.js';
 import { parseRedisUrl } from './url.js';
 
 /** The pauses between a call's attempts, which together outlast a dropped connection. */
@@ -12,12 +11,11 @@ const RETRY_DELAYS_MS = [10, 50, 150, 300, 500];
 /** The pause between attempts to connect during an outage. */
 const RECONNECT_MS = 250;
 /** Refusals that come with a failover or a restart, and pass. */
-const PASSING_REFUSAL = /^(?:READONLY|LOADING|MASTERDOWN|CLUSTERDOWN|TRYAGAIN|MOVED|ASK)\b/;
+const TEMPORARY_REFUSAL = /^(?:READONLY|LOADING|MASTERDOWN|CLUSTERDOWN|TRYAGAIN|MOVED|ASK)\b/;
+const SILENCE_LIMIT_MS = 2000;
+const TICK_MS = 100;
 
-export interface RunOptions {
-  /** For commands that must not run twice: they are not repeated once Redis may have had them. */
-  atMostOnce?: boolean;
-}
+class Silence extends Error {}
 
 /**
  * A connection that opens on first use and heals itself. A call rides out a short break. After a
@@ -27,76 +25,67 @@ export class RedisConnection {
   readonly #url: string;
   readonly #warn: WarningListener;
   readonly #closing = new AbortController();
-  #client: RedisClient | undefined;
-  #opening: Promise<RedisClient> | undefined;
+  readonly #warnings = new Set<string>();
+  #servers: Servers | undefined;
+  #opening: Promise<Servers> | undefined;
   /** Why Redis cannot be reached, until it is back. */
   #outage: Error | undefined;
-  #hasWarnedOfEviction = false;
 
   constructor(url: string, warn: WarningListener) {
     this.#url = url;
     this.#warn = warn;
   }
 
-  /** Runs commands on `key`, or on keys in its slot. Any fault becomes a problem. */
+  /**
+   * Runs commands on `key`, or on keys in its slot. Any fault becomes a problem. With `atMostOnce`,
+   * they are not repeated once Redis may have had them.
+   */
   async run<T>(
     key: string,
-    commands: (redis: Commander) => Promise<T>,
-    { atMostOnce = false }: RunOptions = {},
+    commands: (redis: Servers['redis'], servers: Servers) => Promise<T>,
+    { atMostOnce = false } = {},
   ): Promise<T> {
     for (let attempt = 0; ; attempt++) {
-      const client = await this.#connected().catch(unavailable);
+      if (this.#closing.signal.aborted) unavailable(this.#closing.signal.reason);
+      if (this.#outage) unavailable(this.#outage);
+      let servers = this.#servers?.isOpen() ? this.#servers : undefined;
       try {
-        if (client.commander.status !== 'ready') throw new Error('No node of the Cluster answers');
-        return await unlessSilent(commands(client.commander), () => client.primaryOf(key));
+        servers ??= await unlessSilent(this.#open());
+        if (servers.redis.status !== 'ready') throw new Error('No node of the Cluster answers');
+        return await unlessSilent(commands(servers.redis, servers), () => servers?.primaryOf(key));
       } catch (error) {
-        if (isFinal(error)) unavailable(error);
-        client.lookForPrimaries();
+        if (lacksDescriptors(error)) unavailable(error);
+        if (!isFinal(error)) servers?.lookForPrimaries();
         const delay = RETRY_DELAYS_MS[attempt];
-        const mayHaveRun = atMostOnce && !isRefusal(error);
-        if (delay === undefined || mayHaveRun || (error instanceof Silence && attempt > 0))
+        const mayHaveRun = atMostOnce && servers && !isRefusal(error);
+        // A silent primary may have been replaced, which one more attempt finds out.
+        const staysSilent = error instanceof Silence && (attempt > 0 || !servers);
+        if (delay === undefined || isFinal(error) || mayHaveRun || staysSilent) {
+          if (!servers) void this.#reconnect(error);
           unavailable(error);
+        }
         await sleep(delay);
       }
     }
   }
 
-  async keyOnEachPrimary(prefix: string): Promise<string[]> {
-    return (await this.#connected().catch(unavailable)).keyOnEachPrimary(prefix);
-  }
-
   async close(): Promise<void> {
     this.#closing.abort(new Error('The store is closed'));
-    this.#client?.close();
-  }
-
-  async #connected(): Promise<RedisClient> {
-    for (let attempt = 0; ; attempt++) {
-      this.#closing.signal.throwIfAborted();
-      if (this.#client?.isOpen()) return this.#client;
-      if (this.#outage) throw this.#outage;
-      try {
-        return await unlessSilent(this.#open());
-      } catch (error) {
-        if (lacksDescriptors(error)) throw error;
-        const delay = RETRY_DELAYS_MS[attempt];
-        if (delay === undefined || error instanceof Silence || isFinal(error))
-          this.#beginOutage(error);
-        else await sleep(delay);
-      }
-    }
+    this.#servers?.redis.disconnect();
   }
 
   /** Callers at the same time share one attempt. */
-  #open(): Promise<RedisClient> {
-    const open = async (): Promise<RedisClient> => {
+  #open(): Promise<Servers> {
+    const warnOnce: WarningListener = (message, error) => {
+      if (!this.#warnings.has(message)) this.#warn(message, error);
+      this.#warnings.add(message);
+    };
+    const open = async (): Promise<Servers> => {
       const { connect } = await import('./connect.js');
-      const client = await connect(parseRedisUrl(this.#url), this.#closing.signal);
-      if (this.#closing.signal.aborted) client.close();
-      this.#client = client;
+      this.#servers = await connect(parseRedisUrl(this.#url), this.#closing.signal, warnOnce);
+      if (this.#closing.signal.aborted) this.#servers.redis.disconnect();
       this.#outage = undefined;
-      void this.#warnOfEviction(client);
-      return client;
+      return this.#servers;
     };
     this.#opening ??= open().finally(() => {
       this.#opening = undefined;
@@ -104,14 +93,11 @@ export class RedisConnection {
     return this.#opening;
   }
 
-  #beginOutage(error: unknown): void {
+  /** Reports an outage, and tries to connect until it is over. */
+  async #reconnect(cause: unknown): Promise<void> {
     if (this.#outage || this.#closing.signal.aborted) return;
-    this.#outage = messageOnly(error);
+    this.#outage = messageOnly(cause);
     this.#warn('Redis is not available; links fail until it is back', this.#outage);
-    void this.#reconnect();
-  }
-
-  async #reconnect(): Promise<void> {
     while (this.#outage && !this.#closing.signal.aborted) {
       await this.#open().catch((error) => {
         this.#outage = messageOnly(error);
@@ -119,21 +105,40 @@ export class RedisConnection {
       });
     }
   }
+}
 
-  async #warnOfEviction(client: RedisClient): Promise<void> {
-    const policy = (await Promise.all(client.primaries().map(evictionPolicy))).find(Boolean);
-    if (!policy || this.#hasWarnedOfEviction) return;
-    this.#hasWarnedOfEviction = true;
-    this.#warn(
-      'Redis drops links before they expire when it is full; set its maxmemory-policy to noeviction',
-      new Error(`maxmemory-policy is ${policy}`),
-    );
-  }
+/**
+ * Gives up on `work`, and on the socket of `connection`, once that has brought nothing for too
+ * long. Silence is counted in ticks and not by the clock, so that a pause of this process is not
+ * blamed on Redis.
+ */
+function unlessSilent<T>(work: Promise<T>, connection?: () => Redis | undefined): Promise<T> {
+  return new Promise((resolve, reject) => {
+    let bytesRead = 0;
+    let silence = 0;
+    const ticker = setInterval(() => {
+      const socket = connection?.()?.stream;
+      const total = socket?.bytesRead ?? 0;
+      silence = total === bytesRead ? silence + TICK_MS : 0;
+      bytesRead = total;
+      if (silence < SILENCE_LIMIT_MS) return;
+      clearInterval(ticker);
+      const error = new Silence(`Redis has not answered for ${SILENCE_LIMIT_MS} ms`);
+      socket?.destroy(error);
+      reject(error);
+    }, TICK_MS);
+    work.then(resolve, reject).finally(() => clearInterval(ticker));
+  });
+}
+
+/** Whether Redis itself said no, as opposed to not being reached. */
+function isRefusal(error: unknown): error is Error {
+  return error instanceof Error && error.name === 'ReplyError';
 }
 
 /** Whether another attempt would get the same refusal, as for a wrong password or a full server. */
 function isFinal(error: unknown): boolean {
-  return isRefusal(error) && !PASSING_REFUSAL.test(error.message);
+  return isRefusal(error) && !TEMPORARY_REFUSAL.test(error.message);
 }
 
 function unavailable(cause: unknown): never {

@@ -40,12 +40,28 @@ export function parseRedisUrl(text: string): RedisAddress {
 }
 
 function checkedUrl(scheme: string, rest: string): string {
-  const url = `${scheme.toLowerCase()}://${rest}`;
+  const url = `${scheme.toLowerCase()}://${escapeSecrets(rest)}`;
   if (!URL.canParse(url)) throw new Error('must be a URL such as redis://localhost:6379');
   if (!/^\/?(\d+\/?)?$/.test(new URL(url).pathname)) {
     throw new Error('must have a number as its database, as in redis://localhost:6379/2');
   }
   return url;
+}
+
+/** Passwords are pasted in as they are. A `%` that is no escape then means itself, as does a `+`. */
+function escapeSecrets(rest: string): string {
+  const escapeOne = (secret: string): string => {
+    try {
+      decodeURIComponent(secret);
+      return secret.replaceAll('+', '%2B');
+    } catch {
+      return encodeURIComponent(secret);
+    }
+  };
+  return rest.replace(
+    /(?<=^[^:/?#]*:)[^/?#]*(?=@)|(?<=[?&](?:sentinelP|p)assword=)[^&#]*/g,
+    escapeOne,
+  );
 }
 
 function sentinelAt(url: string): NodeAddress {

@@ -44,3 +44,43 @@ t.test('a Redis Cluster', needs('redis-server'), async (t) => {
     t.same(await readAll(store), expected);
   });
 });
+
+const ANNOUNCE_NOTHING = ['cluster-preferred-endpoint-type unknown-endpoint'];
+
+for (const [name, options] of Object.entries({
+  'of one node': { shards: 1, announce: [] },
+  'with unknown endpoints': { shards: 2, announce: ANNOUNCE_NOTHING },
+})) {
+  t.test(`a Cluster ${name} is reached at the URL's host`, needs('redis-server'), async (t) => {
+    const { url } = await startCluster(t, options);
+    const { store } = open(t, { redisUrl: url });
+    await store.check();
+    for (const key of Array.from({ length: 10 }, newKey)) {
+      await store.put(key, record, inSeconds(600));
+      t.same(await contents(store, key), { record, notes: [] });
+    }
+  });
+}
+
+t.test('a redirection that names no host is followed', needs('redis-server'), async (t) => {
+  const { url, primaries } = await startCluster(t, { shards: 2, announce: ANNOUNCE_NOTHING });
+  const { store } = open(t, { redisUrl: url });
+  const key = newKey();
+  await store.put(key, record, inSeconds(600));
+  const list = `zipspout:bundle:${key}`;
+  const slot = await primaries[0].command('cluster', 'keyslot', list);
+  const [from, to] = slot < 8192 ? primaries : primaries.toReversed();
+  await to.command('cluster', 'setslot', slot, 'importing', await from.command('cluster', 'myid'));
+  await from.command('cluster', 'setslot', slot, 'migrating', await to.command('cluster', 'myid'));
+  t.equal(await from.command('migrate', '127.0.0.1', to.port, list, 0, 5000), 'OK');
+  t.same(await contents(store, key), { record, notes: [] });
+});
+
+t.test('a Cluster uses database 0, and says so', needs('redis-server'), async (t) => {
+  const { url } = await startCluster(t, { shards: 1 });
+  const { store, warnings } = open(t, { redisUrl: `${url}/2` });
+  const key = newKey();
+  await store.put(key, record, inSeconds(600));
+  t.same(await contents(open(t, { redisUrl: url }).store, key), { record, notes: [] });
+  t.match(warnings, [[/database 0/, { message: /database 2/ }]]);
+});

@@ -10,6 +10,7 @@ import { parseRedisUrl } from '#src/bundles/stores/redis/url.js';
 import { loadSettings } from '#src/settings.js';
 import { makeCertificate } from '#support/certificate.js';
 import { needs } from '#support/programs.js';
+import { seeded } from '#support/random.js';
 import { startCluster, startRedis, startSentinel } from '#support/redis.js';
 import { freePort, until } from '#support/waiting.js';
 import { contents, inAnotherProcess, inSeconds, newKey, open, record } from './contract.js';
@@ -58,6 +59,32 @@ t.test('the database is the one in the URL, or none', withRedis, async (t) => {
   const beyond = open(t, { redisUrl: `${redis.url}/4` }).store;
   await t.rejects(beyond.put(key, record, inSeconds(600)), unavailable(/DB index is out of range/));
   t.same((await redis.command('info', 'keyspace')).match(/^db\d/gm), ['db3']);
+});
+
+t.test('a Redis that caps its replies gives a larger bundle in pieces', withRedis, async (t) => {
+  const { store, key } = await setUp(t, ['client-output-buffer-limit normal 10000000 0 0']);
+  const random = seeded('capped');
+  const large = random.bytes(12 << 20);
+  const notes = Array.from({ length: 200 }, () => random.bytes(64 << 10));
+  await store.put(key, large, inSeconds(600));
+  const { cursor } = await store.get(key);
+  for (const note of notes) await store.addNote(key, note);
+  const stored = await store.get(key);
+  t.ok(stored.record.equals(large));
+  for (const found of [stored, await store.notesSince(key, cursor)]) {
+    t.ok(Buffer.concat(found.notes).equals(Buffer.concat(notes)));
+    t.equal(found.cursor, cursor + notes.length);
+  }
+});
+
+t.test('a password may hold "%" or "+", as it is or encoded', withRedis, async (t) => {
+  const secrets = { password: '50%off%e9', sentinelPassword: 'a+b%' };
+  const { url, primary } = await startSentinel(t, secrets);
+  for (const encoded of [primary.url, url]) {
+    for (const redisUrl of [encoded, decodeURIComponent(encoded)]) {
+      await t.resolves(open(t, { redisUrl }).store.check(), redisUrl);
+    }
+  }
 });
 
 t.test('a replica, or a user who may only read, is not ready', withRedis, async (t) => {
