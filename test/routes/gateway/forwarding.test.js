@@ -1,11 +1,13 @@
 import { once } from 'node:events';
+import { createServer } from 'node:https';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import t from 'tap';
+import { makeCertificate } from '#support/certificate.js';
 import { tempFolder } from '#support/folders.js';
 import { startNginx } from '#support/nginx.js';
-import { needs } from '#support/programs.js';
+import { needs, runOk } from '#support/programs.js';
 import { seeded } from '#support/random.js';
 import { rawClient, rawRequest } from '#support/scripted.js';
 import { freePort, until } from '#support/waiting.js';
@@ -112,8 +114,8 @@ t.test('a client cannot supply a list, also where the application echoes it', as
 
 t.test('only a trusted proxy says who the client is', async (t) => {
   const { application, url } = await startPair(t);
-  const claims = { 'x-forwarded-for': '192.0.2.1', 'x-forwarded-proto': 'https' };
-  await send(url, { headers: { ...claims, 'x-forwarded-host': 'other', forwarded: 'for=x' } });
+  const told = { 'x-forwarded-for': '192.0.2.1', 'x-forwarded-proto': 'https' };
+  await send(url, { headers: { ...told, 'x-forwarded-host': 'other', forwarded: 'for=x' } });
   t.has(application.requests[0].headers, {
     'x-forwarded-for': '192.0.2.1, 127.0.0.1',
     'x-forwarded-proto': 'http',
@@ -121,8 +123,8 @@ t.test('only a trusted proxy says who the client is', async (t) => {
     forwarded: undefined,
   });
   const trusting = await startGateway(t, application, { trustProxy: true });
-  await send(trusting.url, { headers: claims });
-  t.has(application.requests[1].headers, claims);
+  await send(trusting.url, { headers: told });
+  t.has(application.requests[1].headers, told);
 });
 
 t.test('nobody says it with underscores, which many frameworks read as dashes', async (t) => {
@@ -293,6 +295,34 @@ t.test('an answer that comes before the upload is read reaches the client', asyn
   client.socket.write(`${'a'.repeat(2_000_000)}${rawRequest('GET / HTTP/1.1')}`);
   await until('the next is answered', () => client.received().split('Sign in').length === 3);
 });
+
+t.test(
+  "an HTTPS application is verified by its own name, not the client's Host",
+  needs('openssl'),
+  async (t) => {
+    const tls = await makeCertificate(t);
+    const server = createServer(tls, ({ url, headers }, response) =>
+      response.end(headers.host + url),
+    );
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    t.teardown(() => server.close());
+    // Node reads extra certificates only when it starts.
+    const script = `
+    import { forward } from '#routes/gateway/upstream.js';
+    const upstream = new URL('https://127.0.0.1:${server.address().port}/base/');
+    const request = { url: '/a?b', headers: { host: 'shop.example' } };
+    await forward(upstream, request, new AbortController().signal).then(
+      (answer) => answer.pipe(process.stdout),
+      (error) => console.log(error.message),
+    );`;
+    const ask = async (file) => {
+      const options = { cwd: import.meta.dirname, env: { NODE_EXTRA_CA_CERTS: file } };
+      return (await runOk(process.execPath, ['--input-type=module', '-e', script], options)).stdout;
+    };
+    t.equal(await ask(tls.certFile), 'shop.example/base/a?b');
+    t.match(await ask(''), 'SELF_SIGNED_CERT');
+  },
+);
 
 t.test("a taken port is blamed on the gateway's setting", async (t) => {
   const application = await startApplication(t);

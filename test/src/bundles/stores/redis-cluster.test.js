@@ -62,9 +62,13 @@ for (const [name, options] of Object.entries({
   });
 }
 
-t.test('a redirection that names no host is followed', needs('redis-server'), async (t) => {
-  const { url, primaries } = await startCluster(t, { shards: 2, announce: ANNOUNCE_NOTHING });
-  const { store } = open(t, { redisUrl: url });
+// An empty host would be taken for localhost, so the URL needs another loopback address.
+const onLinux = process.platform === 'linux' ? needs('redis-server') : { skip: 'needs 127.0.0.2' };
+
+t.test("a redirection that names no host leads to the URL's", onLinux, async (t) => {
+  const announce = [...ANNOUNCE_NOTHING, 'bind 127.0.0.1 127.0.0.2'];
+  const { url, primaries } = await startCluster(t, { shards: 2, announce });
+  const { store } = open(t, { redisUrl: url.replace('127.0.0.1', '127.0.0.2') });
   const key = newKey();
   await store.put(key, record, inSeconds(600));
   const list = `zipspout:bundle:${key}`;
@@ -74,6 +78,7 @@ t.test('a redirection that names no host is followed', needs('redis-server'), as
   await from.command('cluster', 'setslot', slot, 'migrating', await to.command('cluster', 'myid'));
   t.equal(await from.command('migrate', '127.0.0.1', to.port, list, 0, 5000), 'OK');
   t.same(await contents(store, key), { record, notes: [] });
+  t.match(await to.command('client', 'list'), /laddr=127\.0\.0\.2:.* cmd=lrange/);
 });
 
 t.test('a Cluster uses database 0, and says so', needs('redis-server'), async (t) => {
