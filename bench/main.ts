@@ -9,6 +9,7 @@ import { GROWTH_CASES } from './cases/growth.js';
 import { LOAD_CASES } from './cases/load.js';
 import { LOCAL_CASES } from './cases/local.js';
 import { REMOTE_CASES } from './cases/remote.js';
+import { S3_CASES } from './cases/s3.js';
 import { Build } from './rig/build.js';
 import { positive, requirePrograms } from './rig/command.js';
 import { type Lane, runInTurns } from './rig/lane.js';
@@ -19,6 +20,7 @@ import { Workloads } from './rig/workloads.js';
 const CASES = {
   ...LOCAL_CASES,
   ...REMOTE_CASES,
+  ...S3_CASES,
   ...BUNDLE_CASES,
   ...DOOR_CASES,
   ...CROWD_CASES,
@@ -48,7 +50,7 @@ function otherBuild(folder: string): Build {
 }
 
 async function bench(chosen: string[], { peers, scale, beside }: Options): Promise<void> {
-  requirePrograms('aria2c', 'bsdtar', 'curl', 'nginx', 'wrk');
+  requirePrograms('aria2c', 'bsdtar', 'curl', 'minio', 'nginx', 'wrk');
   closeScopesAtExit();
   const workloads = new Workloads(scale);
   const setups = [{ build: new Build(), workloads, withPeers: peers }];

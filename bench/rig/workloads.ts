@@ -40,6 +40,11 @@ export class Workloads {
     return this.#random('thumbnails', this.scaled(1000), 64 * KiB);
   }
 
+  /** What lies in a bucket. */
+  objects(): string[] {
+    return this.#random('objects', this.scaled(5000), 20_000);
+  }
+
   small(): string[] {
     return this.#cached('small', () => {
       const files = listSourceFiles().filter(({ size }) => size <= 256 * KiB);

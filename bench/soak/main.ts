@@ -93,7 +93,7 @@ function complaintsOf(server: Server, greeting: string = ''): string[] {
 }
 
 async function main(options: Options): Promise<void> {
-  requirePrograms('bsdtar', 'curl', 'python3', 'redis-server');
+  requirePrograms('bsdtar', 'curl', 'minio', 'python3', 'redis-server');
   closeScopesAtExit();
   const { only, seed, crowd } = options;
   const faults: string[] = [];

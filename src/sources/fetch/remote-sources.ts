@@ -6,8 +6,9 @@ import type { Reach } from '../http/allow-list.js';
 import { HttpClient } from '../http/client.js';
 import { lastOf, nameInUrl } from '../http/filename.js';
 import { lookupPublic } from '../http/public-address.js';
-import { S3Client } from '../s3/client.js';
-import type { ListedObject } from '../s3/listing.js';
+import { type ListedObject, Listing } from '../s3/listing.js';
+import { S3Object } from '../s3/object.js';
+import { S3Storage } from '../s3/storage.js';
 import { parseS3Url, withVersionId } from '../s3/url.js';
 import type {
   Facts,
@@ -59,7 +60,7 @@ export class RemoteSources {
   readonly #policy: FetchPolicy;
   readonly #pools: Record<Reach, ConnectionPool>;
   readonly #http: HttpClient;
-  readonly #s3: S3Client;
+  readonly #s3: S3Storage;
 
   constructor(options: RemoteOptions) {
     const { timeoutMs, backoffMs = 200, idleMs = 5000, originConnections = Infinity } = options;
@@ -74,7 +75,7 @@ export class RemoteSources {
     };
     this.#http = new HttpClient(options.allowUrls, this.#pools);
     const sdk = { pool: this.#pools.any, pathStyle: options.s3PathStyle, config: options.s3 };
-    this.#s3 = new S3Client(options.s3Buckets, sdk);
+    this.#s3 = new S3Storage(options.s3Buckets, sdk);
   }
 
   /** Loading the AWS SDK blocks the event loop, which is better done before any request. */
@@ -139,18 +140,17 @@ export class RemoteSources {
   ): AsyncIterable<ListedObject> {
     const { label } = this.#transport(folder);
     setMaxListeners(0, signal);
-    let token: string | undefined;
+    const listing = new Listing(this.#s3.bucketOf(folder), folder);
     let found = false;
     do {
       const page = await new Retries(label, this.#policy, signal).run(() =>
         Attempt.run(label, this.#policy, { signal, traceparent }, (exchange) =>
-          this.#s3.page(folder, token, exchange),
+          listing.nextPage(exchange),
         ),
       );
-      found ||= page.objects.length > 0;
-      token = page.next;
-      yield* page.objects;
-    } while (token);
+      found ||= page.length > 0;
+      yield* page;
+    } while (!listing.isOver);
     if (!found && folder.key) {
       throw new Problem('source_not_found', `there is nothing under ${label}`);
     }
@@ -163,7 +163,7 @@ export class RemoteSources {
 
   /** Checks the allow lists each time, since a location may be older than they are. */
   #transport(location: RemoteLocation, name?: string): Transport {
-    if (location.kind === 's3') return this.#s3.transport(location);
+    if (location.kind === 's3') return new S3Object(this.#s3.bucketOf(location), location);
     return this.#http.transport(location, name);
   }
 }

@@ -204,7 +204,7 @@ async function readResponse(
   return { ...facts, ...wholeExtent(length), ranges, body };
 }
 
-function isAllOfFile(contentRange: string, length: number | undefined): boolean {
+export function isAllOfFile(contentRange: string, length: number | undefined): boolean {
   const { end, size } = partialExtent(contentRange, { range: { start: 0 } }) ?? {};
   return length === 0 || (end !== undefined && end === size && end === (length ?? end));
 }

@@ -2,8 +2,11 @@ import type { _Object, ListObjectsV2Output } from '@aws-sdk/client-s3';
 import { Problem } from '../../problem.js';
 import { epochSeconds } from '../fetch/headers.js';
 import { TransientFault } from '../fetch/origin-errors.js';
+import type { Exchange } from '../fetch/transport.js';
 import { percentDecode } from '../http/url.js';
 import type { Facts, S3Location } from '../source.js';
+import { s3Fault } from './refusal.js';
+import type { Bucket } from './storage.js';
 import { s3Label } from './url.js';
 
 /** Intelligent-Tiering archives an object after 90 days without access, at the earliest. */
@@ -18,47 +21,70 @@ export interface ListedObject extends Facts {
   mayBeArchived: boolean;
 }
 
-export interface Page {
-  objects: ListedObject[];
-  /** The token for the next page, if there is one. */
-  next: string | undefined;
-}
+/** The pages of one folder. A page that fails is asked for again by the next call. */
+export class Listing {
+  isOver = false;
+  readonly #bucket: Bucket;
+  readonly #folder: S3Location;
+  #pages = 0;
+  #token: string | undefined;
+  /** The token of page 1, 2, 4, 8 and so on. Pages that go round in a circle come back to one. */
+  #landmark: string | undefined;
 
-/** Some stores quote an ETag in a header but not in a listing. */
-export function stamp({ ETag, LastModified }: Pick<_Object, 'ETag' | 'LastModified'>): Facts {
-  const isStrong = ETag && !ETag.startsWith('W/');
-  return {
-    mtime: epochSeconds(LastModified),
-    version: isStrong ? `"${ETag.replaceAll('"', '')}"` : undefined,
-  };
-}
+  constructor(bucket: Bucket, folder: S3Location) {
+    this.#bucket = bucket;
+    this.#folder = folder;
+  }
 
-/** Reads the answer to a listing that was asked for with `token`. */
-export function readPage(
-  folder: S3Location,
-  token: string | undefined,
-  page: ListObjectsV2Output,
-): Page {
-  const { bucket, key: prefix } = folder;
-  // The SDK makes an empty listing of an empty body, of an error or of any other XML with a 200.
-  if ((page.IsTruncated ?? page.KeyCount ?? page.Contents ?? page.Name) === undefined) {
-    throw new TransientFault('origin_failed', `${s3Label(folder)} answered 200 without a listing`);
+  async nextPage(exchange: Exchange): Promise<ListedObject[]> {
+    const label = s3Label(this.#folder);
+    const { bucket: Bucket, key: Prefix } = this.#folder;
+    // XML cannot carry every key, so they are asked for encoded. Not every store obliges.
+    const input = { Bucket, Prefix, ContinuationToken: this.#token, EncodingType: 'url' } as const;
+    const page = await this.#bucket
+      .call((sdk) => sdk.listObjectsV2(input, { exchange } as object))
+      .catch((error) => Promise.reject(s3Fault(label, error)));
+    const { IsTruncated, KeyCount, Contents = [], CommonPrefixes = [] } = page;
+    // The SDK makes an empty listing of an empty body, of an error or of any other XML with a 200.
+    if ((IsTruncated ?? KeyCount ?? page.Contents ?? page.Name) === undefined) {
+      throw new TransientFault('origin_failed', `${label} answered 200 without a listing`);
+    }
+    const fault = (what: string): Problem =>
+      new Problem('origin_failed', `the listing of ${label} ${what}`);
+    const next = IsTruncated === false ? undefined : page.NextContinuationToken || undefined;
+    if (next ? next === this.#landmark : IsTruncated) throw fault('stops before its end');
+    if (CommonPrefixes.length > 0 || Contents.length < (KeyCount ?? 0))
+      throw fault('leaves out keys');
+    const objects = Contents.map((object) => this.#read(object, page));
+    if (objects.some(({ location: { key } }) => key === '' || !key.startsWith(Prefix))) {
+      throw fault('has a key that is not in that folder');
+    }
+    this.#token = next;
+    if (Number.isInteger(Math.log2(++this.#pages))) this.#landmark = next;
+    this.isOver = !next;
+    return objects;
   }
-  const next = page.IsTruncated === false ? undefined : page.NextContinuationToken || undefined;
-  if ((page.IsTruncated && !next) || (next && next === token)) {
-    throw new Problem('origin_failed', `the listing of ${s3Label(folder)} stops before its end`);
-  }
-  const objects = (page.Contents ?? []).map(({ Key = '', ...object }): ListedObject => {
-    const key = page.EncodingType === 'url' ? percentDecode(Key.replaceAll('+', ' ')) : Key;
+
+  #read(object: _Object, { EncodingType }: ListObjectsV2Output): ListedObject {
+    const { Key = '', Size = -1 } = object;
+    const { bucket, key: prefix } = this.#folder;
+    const key = EncodingType === 'url' ? percentDecode(Key.replaceAll('+', ' ')) : Key;
+    // An object without a version is asked about itself, which also finds its size.
+    const hasSize = Number.isSafeInteger(Size) && Size >= 0;
     return {
       name: key.slice(prefix.length),
       location: { kind: 's3', bucket, key },
-      size: object.Size,
+      size: hasSize ? Size : undefined,
+      version: hasSize ? versionOf(object.ETag) : undefined,
+      mtime: epochSeconds(object.LastModified),
       mayBeArchived: mayBeArchived(object),
-      ...stamp(object),
     };
-  });
-  return { objects, next };
+  }
+}
+
+/** Some stores quote an ETag in a header but not in a listing. */
+export function versionOf(etag: string | undefined): string | undefined {
+  return etag && !etag.startsWith('W/') ? `"${etag.replaceAll('"', '')}"` : undefined;
 }
 
 /** A listing does not say which tier of Intelligent-Tiering an object is in. */

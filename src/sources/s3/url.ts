@@ -21,18 +21,6 @@ export function withVersionId(location: RemoteLocation, versionId: string): S3Lo
   throw new Problem('invalid_manifest', 'only the s3:// URL of one object takes a versionId');
 }
 
-export function checkS3Allowed({ bucket, key }: S3Location, buckets: string[]): void {
-  if (!buckets.includes(bucket)) {
-    const detail = `the bucket ${quote(bucket)} is not allowed; add it to ZIPSPOUT_S3_BUCKETS`;
-    throw new Problem('source_not_allowed', detail);
-  }
-  // The bucket is part of the path, so a server or proxy that resolves ".." would leave it.
-  if (key.split(/[/\\]/).includes('..')) {
-    const detail = 'a key with a ".." segment could leave the buckets of ZIPSPOUT_S3_BUCKETS';
-    throw new Problem('source_not_allowed', detail);
-  }
-}
-
 export function s3Label({ bucket, key }: S3Location): string {
   return quote(`s3://${bucket}/${key}`);
 }

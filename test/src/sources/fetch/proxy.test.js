@@ -48,7 +48,7 @@ t.test('S3 goes through it too, with the bucket in the path or in the host', NEE
     t.strictSame(await texts(['s3://media/a']), { a: 'whole' });
   }
   t.strictSame(sent(hidden, 'host'), ['s3.invalid', 'media.s3.invalid']);
-  t.match(hidden.requests, [{ url: /[\d]\/media\/a\?/ }, { url: /[\d]\/a\?/ }]);
+  t.match(hidden.requests, [{ url: /[\d]\/media\/a$/ }, { url: /[\d]\/a$/ }]);
 });
 
 t.test('HTTPS is tunnelled, and verified end to end', NEEDS, async (t) => {

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import t from 'tap';
 import { createArchiver } from '#src/library/index.js';
+import { ConnectionPool } from '#src/sources/fetch/pool/pool.js';
+import { S3Storage } from '#src/sources/s3/storage.js';
 import { zipspout } from '#support/command.js';
 import { tempFolder } from '#support/folders.js';
 import { assertWeRead } from '#support/own-readers.js';
@@ -177,4 +179,13 @@ t.test('a store in another region says so', async (t) => {
   Object.assign(process.env, far.env);
   t.strictSame(await (await startService(t)).texts(['s3://media/d/a']), { a: 'far' });
   t.strictSame(await (await startService(t)).texts(['s3://media/d/']), { 'd/a': 'far' });
+});
+
+t.test("a request's body and its headers are signed too", async (t) => {
+  const pool = new ConnectionPool({ timeoutMs: 60_000 });
+  t.teardown(() => pool.close());
+  const bucket = new S3Storage(['media'], { pool }).bucketOf({ bucket: 'media', key: 'put' });
+  const headers = { 'content-type': 'text/plain', 'x-amz-meta-note': 'two  spaces' };
+  await bucket.request({ method: 'PUT', key: 'put', headers, body: 'written' });
+  t.equal(String(await s3.get('media', 'put')), 'written');
 });

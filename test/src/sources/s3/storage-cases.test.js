@@ -239,3 +239,35 @@ t.test('a request for a role that is never answered is made again', async (t) =>
   t.equal(sts.requests.length, 2);
   t.match(sent(store, 'authorization'), [/ROLE/]);
 });
+
+t.test(
+  'a directory bucket is read with a session, which is made again when it must be',
+  async (t) => {
+    const bucket = 'media--usw2-az1--x-s3';
+    const { store, texts } = await startStore(t, {}, { s3Buckets: bucket });
+    for (const [key, content] of Object.entries(OBJECTS)) store.put(`${bucket}/${key}`, content);
+    const sessions = ['refused', 'ONE', 'TWO'];
+    let valid;
+    store.fault = (request) => {
+      const { authorization, 'x-amz-s3session-token': token } = request.headers;
+      if (/\?session/.test(request.url)) {
+        valid = sessions.shift();
+        if (valid === 'refused') return refusal(503, 'SlowDown');
+        const session = `<AccessKeyId>${valid}</AccessKeyId><SecretAccessKey>s</SecretAccessKey>
+        <SessionToken>${valid}</SessionToken><Expiration>2999-01-01T00:00:00Z</Expiration>`;
+        return xml(
+          200,
+          `<CreateSessionResult><Credentials>${session}</Credentials></CreateSessionResult>`,
+        );
+      }
+      const signed = new RegExp(`=${valid}/\\d{8}/us-east-1/s3express/.*;x-amz-s3session-token`);
+      if (token !== valid || !signed.test(authorization)) return refusal(400, 'ExpiredToken');
+      return isListing(request) && listing(OBJECTS);
+    };
+    t.strictSame(await texts([`s3://${bucket}/d/`]), OBJECTS);
+    t.strictSame(sessions, ['TWO']);
+    valid = 'expired';
+    t.strictSame(await texts([`s3://${bucket}/d/a`]), { a: 'first' });
+    t.strictSame(new Set(sent(store, 'x-amz-security-token')), new Set([undefined]));
+  },
+);
