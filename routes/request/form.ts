@@ -23,7 +23,14 @@ export function parseForm(body: Buffer, contentType: string): Field[] | undefine
   return split(body, '&').map((pair) => {
     const equals = pair.includes('=') ? pair.indexOf('=') : pair.length;
     const name = percentDecode(pair.subarray(0, equals)).toString();
-    return { name, value: percentDecode(pair.subarray(equals + 1)) };
+    const value = pair.subarray(equals + 1);
+    // Whatever encodes a form encodes its quotes. Here a `+` was meant as one, and would be lost.
+    if (name === 'manifest' && value.includes('"') && value.includes('+')) {
+      const detail =
+        'the manifest holds a "+", but is not URL-encoded; send the JSON as the whole body, or use curl --data-urlencode';
+      throw new Problem('invalid_request', detail);
+    }
+    return { name, value: percentDecode(value) };
   });
 }
 

@@ -54,8 +54,17 @@ export const sourceUrl = textUpTo(MAX_FIELD_BYTES)
 /** Node's decoder skips what it does not understand, so a damaged text is caught here. */
 export const base64 = z
   .string({ error: 'must be text' })
-  .overwrite((data) => data.replace(/^data:[^,]{0,200};base64,/i, '').replace(/[ \t\r\n]+/g, ''))
+  .overwrite((data) => withoutWrapping(data.replace(/^data:[^,]{0,200};base64,/i, '')))
   .refine(isBase64, { error: 'is not valid base64' });
+
+/**
+ * URL decoding turns a `+` into a space, and to drop that would shift all the bytes after it. So a
+ * space within a line goes only from text that is whole without it.
+ */
+function withoutWrapping(data: string): string {
+  const joined = data.replace(/[ \t\r\n]+/g, '');
+  return joined.length % 4 !== 0 && /\S \S/.test(data) ? data : joined;
+}
 
 function isBase64(data: string): boolean {
   const padding = data.endsWith('==') ? 2 : Number(data.endsWith('='));

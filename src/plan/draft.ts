@@ -38,6 +38,8 @@ export class Draft {
   readonly missing: MissingFile[] = [];
   /** Objects from an S3 listing that may not be readable. Each is asked for before the plan is done. */
   readonly unconfirmed = new Set<PlanEntry>();
+  /** The indexes of folders and merged zips whose `include` is empty, or has matched nothing. */
+  readonly includes = { empty: [] as number[], unmatched: [] as number[] };
   entries: PlanEntry[] = [];
   /** For each entry, its index and its traits packed into one number, to save memory. */
   #origins: number[] = [];

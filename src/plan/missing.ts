@@ -1,6 +1,6 @@
 import { quote } from '../../lib/errors.js';
 import type { ProblemCode } from '../problem.js';
-import type { MissingFile, PlanEntry } from './plan.js';
+import type { MissingFile, PlanEntry, PlanOptions } from './plan.js';
 
 export const MISSING_LIST_NAME = 'MISSING-FILES.txt';
 
@@ -27,7 +27,13 @@ export function missingList(name: string, missing: MissingFile[], mtime: number)
   return { name, location, size: Buffer.byteLength(data), mtime, compression: 'store' };
 }
 
-/** For the reader of a link, who is not to learn of origins, buckets or the server's paths. */
-export function withPlainCause({ name, code = 'origin_failed' }: MissingFile): MissingFile {
-  return { name, cause: PLAIN_CAUSES[code] ?? 'it could not be fetched' };
+/**
+ * The archive's reader is not to learn of origins, buckets or the server's paths. A reproducible
+ * archive, whose bytes may never change, keeps every cause that names no origin or bucket.
+ */
+export function forRecipient(file: MissingFile, { codec }: PlanOptions): MissingFile {
+  const { name, cause, code = 'origin_failed' } = file;
+  const isReproducible = codec === 'pako';
+  if (isReproducible && !cause.includes('://')) return file;
+  return { name, cause: PLAIN_CAUSES[code] ?? 'it could not be fetched', code };
 }

@@ -8,11 +8,11 @@ import { utcOffsetAt } from '../time-zones.js';
 import { Draft } from './draft.js';
 import { expandEntries } from './expand/manifest-entries.js';
 import { checkPlan } from './limits.js';
-import { missingList, withPlainCause } from './missing.js';
+import { forRecipient, missingList } from './missing.js';
 import { settleNames } from './names/settle.js';
 import { askSources } from './pin.js';
 import type { Plan, PlanEntry, PlanOptions } from './plan.js';
-import { missingWarnings, nameWarnings, type Warning } from './warnings.js';
+import { draftWarnings, missingWarnings, type Warning } from './warnings.js';
 
 /** EPUB and OpenDocument files, and others that are recognised by their first entry. */
 const HAS_MIMETYPE = /\.(?:epub|od[tspgfb]|ot[tspg]|ora|kra|idml|asice|asics)$/i;
@@ -63,11 +63,11 @@ export async function pinPlan(
   const settled = await settle(manifest, scope, { pinned: true, time });
   const { draft, listName } = settled;
   const plan = toPlan(settled);
-  const ofNames = await nameWarnings(draft);
+  const ofDraft = await draftWarnings(draft);
   return {
     plan,
     get warnings(): Warning[] {
-      return [...ofNames, ...missingWarnings(draft.missing, listName)];
+      return [...ofDraft, ...missingWarnings(draft.missing, listName)];
     },
     without(faults): Plan {
       draft.failAll(faults);
@@ -95,18 +95,12 @@ async function settle(manifest: Manifest, scope: Scope, request: PlanRequest): P
 
 function toPlan({ draft, options, listName }: Settled): Plan {
   const { manifest, archives, isPinned } = draft;
-  const missing = [...draft.missing];
+  const missing = draft.missing.map((file) => forRecipient(file, options));
   const plan: Plan = { options, entries: draft.entries, archives, missing };
   if (manifest.onMissing === 'skip' && !isPinned) {
     plan.missingListName = listName;
   } else if (missing.length > 0) {
-    // A reproducible archive is the same through every door, as far as no origin is given away.
-    const listed = missing.map((file) =>
-      !isPinned || (manifest.reproducible && !file.cause.includes('://'))
-        ? file
-        : withPlainCause(file),
-    );
-    plan.entries = [...draft.entries, missingList(listName, listed, options.time)];
+    plan.entries = [...draft.entries, missingList(listName, missing, options.time)];
   }
   checkPlan(plan, draft.scope.limits);
   return plan;

@@ -3,7 +3,7 @@ import { PORTABLE } from '../../lib/renaming/portable.js';
 import { withoutSecrets } from '../redact.js';
 import { type Draft, TRAIT } from './draft.js';
 import { isPortable, judgeNames } from './names/settle.js';
-import type { MissingFile, PlanEntry } from './plan.js';
+import type { MissingFile } from './plan.js';
 
 /** Every stable `code` that a warning can have. */
 export const WARNING_CODES = [
@@ -14,6 +14,8 @@ export const WARNING_CODES = [
   'long_paths',
   'unknown_encoding',
   'left_out',
+  'empty_include',
+  'nothing_included',
 ] as const;
 
 /** Something that does not stop an archive, but that its maker would want to know. */
@@ -25,30 +27,52 @@ export interface Warning {
 /** Windows Explorer stops at 259 characters, of which the folder to extract into takes some. */
 const LONG_PATH = 259;
 
-/** What would trouble a recipient about the draft's names, once they are settled. */
-export async function nameWarnings(draft: Draft): Promise<Warning[]> {
-  const unportable = new Finding();
+/** Warnings about the draft's filters and names. The names must have been settled. */
+export async function draftWarnings(draft: Draft): Promise<Warning[]> {
+  const { entries, includes } = draft;
+  const unportable: number[] = [];
   if (!isPortable(draft)) {
-    await judgeNames(draft, PORTABLE, (place) => unportable.add(draft.entries[place]));
+    await judgeNames(draft, PORTABLE, (place) => unportable.push(place));
     draft.meter.giveBack();
   }
-  const long = new Finding();
-  const undecoded = new Finding();
-  for (const [place, entry] of draft.entries.entries()) {
-    if (entry.name.length > LONG_PATH) long.add(entry);
-    if (draft.traitsAt(place) & TRAIT.unknownEncoding) undecoded.add(entry);
+  const long: number[] = [];
+  const undecoded: number[] = [];
+  for (const [place, entry] of entries.entries()) {
+    if (entry.name.length > LONG_PATH) long.push(place);
+    if (draft.traitsAt(place) & TRAIT.unknownEncoding) undecoded.push(place);
   }
+  const name = (place: number): string =>
+    `the name ${quote(withoutSecrets(entries[place]?.name ?? ''))}`;
+  const include = (index: number): string => `entries[${index}].include`;
   return [
-    ...unportable.warning(
+    ...warning(
+      'empty_include',
+      includes.empty,
+      include,
+      'is an empty list, which takes everything; to take nothing, leave the entry out',
+    ),
+    ...warning(
+      'nothing_included',
+      includes.unmatched,
+      include,
+      'takes no file; a glob must match the whole name inside the folder or zip, as "**/*.csv" does',
+    ),
+    ...warning(
       'unportable_names',
+      unportable,
+      name,
       'would be refused, or overwrite another, on Windows, macOS or Linux; set "names": "portable" to have such names repaired',
     ),
-    ...long.warning(
+    ...warning(
       'long_paths',
+      long,
+      name,
       `would exceed the ${LONG_PATH} characters that Windows Explorer allows a path; give shorter ones with "name"`,
     ),
-    ...undecoded.warning(
+    ...warning(
       'unknown_encoding',
+      undecoded,
+      name,
       'may be garbled, since a merged zip does not say how its names are encoded; state its "codePage"',
     ),
   ];
@@ -63,20 +87,15 @@ export function missingWarnings(missing: MissingFile[], listName: string): Warni
   return [{ code: 'left_out', detail }];
 }
 
-/** How many names have one fault, and the first of them. */
-class Finding {
-  #count = 0;
-  #first = '';
-
-  add(entry: PlanEntry | undefined): void {
-    if (this.#count++ === 0) this.#first = entry?.name ?? '';
-  }
-
-  warning(code: Warning['code'], complaint: string): Warning[] {
-    if (this.#count === 0) return [];
-    const others = this.#count > 1 ? ` and ${this.#count - 1} more` : '';
-    return [
-      { code, detail: `the name ${quote(withoutSecrets(this.#first))}${others} ${complaint}` },
-    ];
-  }
+/** One warning for all `cases`, which names the first and counts the rest. None if there are none. */
+function warning(
+  code: Warning['code'],
+  cases: number[],
+  describe: (first: number) => string,
+  complaint: string,
+): Warning[] {
+  const [first] = cases;
+  if (first === undefined) return [];
+  const others = cases.length > 1 ? ` and ${cases.length - 1} more` : '';
+  return [{ code, detail: `${describe(first)}${others} ${complaint}` }];
 }

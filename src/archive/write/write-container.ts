@@ -1,6 +1,6 @@
 import type { ByteOutput, Piece } from '../../../lib/io/output.js';
 import { type Body, isWhole } from '../../../lib/zip/write/content.js';
-import { missingList } from '../../plan/missing.js';
+import { forRecipient, missingList } from '../../plan/missing.js';
 import { isSourceFault } from '../../source-faults.js';
 import type { ByteRange } from '../../sources/source.js';
 import type { WriteOptions } from '../archive.js';
@@ -43,7 +43,7 @@ export async function writeContainer(
     },
     skips({ name }, fault) {
       if (missingListName === undefined || !isSourceFault(fault)) return false;
-      skipped.push({ name, cause: fault.message });
+      skipped.push(forRecipient({ name, cause: fault.message, code: fault.code }, options));
       return true;
     },
     onFault: (index, fault) => pins?.explain(index, fault, hasSentData),

@@ -132,8 +132,22 @@ export async function addFolder(
     addNamed(draft, index, given, toEntry(draft, given, prefix, undefined, own));
   const count = draft.entries.length;
   if (prefix && given.comment) addItself();
-  await addContents(prefix);
+  await watchInclude(draft, index, given, () => addContents(prefix));
   if (prefix && draft.entries.length === count) addItself();
+}
+
+/** Adds the contents of a folder or a zip, and notes an `include` that is likely to be a mistake. */
+export async function watchInclude(
+  draft: Draft,
+  index: number,
+  { include }: ManifestEntry,
+  addContents: () => Promise<void>,
+): Promise<void> {
+  const count = (): number => draft.entries.length + draft.missing.length;
+  const before = count();
+  await addContents();
+  if (include?.length === 0) draft.includes.empty.push(index);
+  else if (include && count() === before) draft.includes.unmatched.push(index);
 }
 
 /** A name that is empty or ends in a slash says where a file goes, and leaves it its own. */

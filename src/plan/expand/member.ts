@@ -5,10 +5,18 @@ import { gather } from '../../../lib/io/gather.js';
 import type { DirectoryEntry } from '../../../lib/zip/read/directory/directory.js';
 import type { RangeSource } from '../../../lib/zip/read/directory/range-source.js';
 import { openRawEntry } from '../../../lib/zip/read/directory/raw-entry.js';
+import { decodeZipText } from '../../../lib/zip/read/text.js';
 import { toDosTime } from '../../../lib/zip/records/dos-time.js';
 import { ZipExtraData } from '../../../lib/zip/records/extra-data.js';
 import { EXTRA_TAG } from '../../../lib/zip/records/extra-fields.js';
-import { DOS_FOLDER, FILE_TYPE, FLAG, MADE_BY, MAX_16 } from '../../../lib/zip/records/records.js';
+import {
+  DOS_FOLDER,
+  FILE_TYPE,
+  FLAG,
+  MADE_BY,
+  MAX_16,
+  METHOD,
+} from '../../../lib/zip/records/records.js';
 import { copiedVersion, keepsDescriptor } from '../../../lib/zip/update/copy.js';
 import { RESERVED_EXTRA, setExactTime } from '../../../lib/zip/write/header.js';
 import type { Manifest, ManifestEntry } from '../../manifest/schema.js';
@@ -22,6 +30,8 @@ import type { KeptFields, PlanEntry } from '../plan.js';
 import { NO_NAME, prefixOf, tidyPath } from './entries.js';
 
 const MAX_LINK_LENGTH = 4096;
+/** No compression method needs more than this to say that there is no content. */
+const MAX_EMPTY_LENGTH = 64;
 
 /** A member's path in its zip, which is empty for the zip's own top folder. */
 export function nameOfMember(
@@ -58,6 +68,7 @@ export function toMemberEntry(
   const { method, compressedSize, size, crc32 } = header;
   const isEmpty = member.type === 'folder' || (size === 0 && !member.encryption);
   const isZip = manifest.format === 'zip';
+  checkSizes(member);
   if (!isEmpty && member.encryption && (!isZip || manifest.password)) {
     throw unsupported(`${quote(member.name)} is encrypted, so it can only be copied as it is`);
   }
@@ -92,6 +103,16 @@ export function toMemberEntry(
   return Object.assign(fields, { location, size, crc32 });
 }
 
+/** An empty member is never read, and a stored one may be read in part, so no CRC would show these. */
+function checkSizes({ name, type, header, encryption }: DirectoryEntry): void {
+  const { method, size, compressedSize, crc32 } = header;
+  if (encryption || type === 'folder') return;
+  const hasContent = crc32 !== 0 || compressedSize > MAX_EMPTY_LENGTH;
+  if ((size === 0 && hasContent) || (method === METHOD.stored && size !== compressedSize)) {
+    throw unsupported(`the merged zip's directory contradicts itself about ${quote(name)}`);
+  }
+}
+
 /** Undefined where the member keeps its own. */
 function modeOf({ type, mode }: DirectoryEntry, given: ManifestEntry): number | undefined {
   if (type === 'file') return given.mode;
@@ -104,6 +125,7 @@ export async function withLinkTarget(
   entry: PlanEntry,
   source: RangeSource,
   member: DirectoryEntry,
+  codePage: string | undefined,
 ): Promise<PlanEntry> {
   const { name, location, mtime, mode } = entry;
   if (location?.kind !== 'member' || member.header.size > MAX_LINK_LENGTH) return entry;
@@ -111,7 +133,8 @@ export async function withLinkTarget(
   try {
     const content = await gather(decodeMember(name, member.header, location, raw.chunks));
     if (content.includes(0)) throw unsupported(`the link ${quote(name)} has no valid target`);
-    return { name, mtime, mode, linkTarget: content.toString() };
+    const isUnicode = (member.header.flags & FLAG.utf8) !== 0;
+    return { name, mtime, mode, linkTarget: decodeZipText(content, { isUnicode, codePage }) };
   } finally {
     await raw.close();
   }

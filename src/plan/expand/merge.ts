@@ -10,7 +10,7 @@ import type { FetchedLocation, Pin } from '../../sources/source.js';
 import { checkStatedSize } from '../../sources/stated-size.js';
 import { type Draft, TRAIT } from '../draft.js';
 import type { MergedArchive } from '../plan.js';
-import { lacksFileFields, prefixOf } from './entries.js';
+import { lacksFileFields, prefixOf, watchInclude } from './entries.js';
 import { nameOfMember, toMemberEntry, withLinkTarget } from './member.js';
 
 const ZIPS_AT_ONCE = 16;
@@ -90,7 +90,7 @@ export async function addMerged(
   if (!lacksFileFields(draft, index, given, ['crc32'])) return;
   const zip = await read();
   try {
-    await addMembers(draft, index, given, zip);
+    await watchInclude(draft, index, given, () => addMembers(draft, index, given, zip));
   } finally {
     draft.meter.giveBack(zip.price);
   }
@@ -118,7 +118,7 @@ async function addMembers(
     try {
       let entry = toMemberEntry(draft.manifest, given, name, number, member);
       if (member.type === 'symlink' && draft.manifest.format !== 'zip') {
-        entry = await withLinkTarget(entry, source, member);
+        entry = await withLinkTarget(entry, source, member, given.codePage);
       }
       draft.add(index, entry, traits | age);
     } catch (error) {

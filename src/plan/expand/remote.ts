@@ -54,16 +54,21 @@ async function addListing(
   for await (const object of sources.remote.list(folder, signal, { traceparent })) {
     draft.expansion.visit(1);
     if (draft.meter.isDue) await draft.meter.pause();
-    if (/^\/*$/.test(object.name) || !isWanted(object.name)) continue;
+    const path = tidyPath(object.name) || NO_NAME;
+    if (/^\/*$/.test(object.name) || !isWanted(path)) continue;
     isSorted &&= byUtf8(lastName, object.name) <= 0;
     lastName = object.name;
-    const name = copyOf(prefix + (tidyPath(object.name) || NO_NAME));
+    const name = copyOf(prefix + path);
     if (/(?:^|[/\\])\.\.(?:[/\\]|$)/.test(object.name)) {
       draft.leaveOut(
         name,
         new Problem('source_not_allowed', 'a key with a ".." segment is never read'),
       );
       continue;
+    }
+    if (name.endsWith('/') && object.size) {
+      const cause = 'its key ends in a slash, so it is a folder, and its content is left out';
+      draft.leaveOut(name, new Problem('source_unsupported', cause));
     }
     const location = { ...object.location, key: copyOf(object.location.key) };
     const version = object.version && copyOf(object.version);

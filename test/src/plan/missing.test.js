@@ -24,11 +24,11 @@ t.test('skip lists each source that failed with its cause, and never a URL', asy
     ]),
   );
   t.strictSame(Object.keys(found), ['before/', 'a.txt', 'after/', LIST]);
-  t.match(linesOf(found[LIST]), [
-    /^gone\.txt: .*does not exist/,
-    /^denied\.pdf: .*403/,
-    /^short\.txt: 2 bytes were expected/,
-    /^wrong\.txt: .*CRC-32/,
+  t.strictSame(linesOf(found[LIST]), [
+    'gone.txt: it does not exist',
+    'denied.pdf: it could not be fetched',
+    'short.txt: it does not have the expected size',
+    'wrong.txt: it does not have the expected content',
   ]);
   t.notMatch(found[LIST], 'secret');
   t.match(await downloads(), [{ outcome: 'completed', skipped: 4 }]);
