@@ -37,8 +37,13 @@ export async function decodeLazily(
   await lease?.reserve(isAscii(bytes) ? bytes.length : 2 * bytes.length, signal);
   const text = decodeText(bytes);
   if (bytes.length > LONG_BYTES) await sleep(BREAK_MS);
-  const { bounds, price } = scan(text, maxEntries);
-  await lease?.reserve(price, signal);
+  let { bounds, price } = scan(text, maxEntries);
+  if (lease && !lease.tryGrow(price)) {
+    // The bounds can take several times the text, and nothing has paid for them during the wait.
+    bounds.length = 0;
+    await lease.reserve(price, signal);
+    bounds = scan(text, maxEntries).bounds;
+  }
   if (bytes.length > LONG_BYTES) await sleep(BREAK_MS);
   if (bounds.length === 0) return { document: JSON.parse(text), price };
   const rest = JSON.parse(`${text.slice(0, bounds[0])}[${text.slice(bounds.at(-1))}`);

@@ -80,7 +80,10 @@ t.test(
     const signed = (url) => `${url.replace('//', '//me:SECRET@')}?signature=SECRET`;
     const entries = [signed(`${origin.url}/forbidden`), 's3://media/absent'];
     const skipped = await server.archive({ format: 'tar', onMissing: 'skip', entries });
-    t.match(String(skipped), /forbidden.*403.*absent.*404/s);
+    t.match(String(skipped), /forbidden: it could not be fetched\nabsent: it does not exist/);
+    const refused = await (await server.post('/v1/bundles', { entries })).text();
+    t.match(refused, /forbidden.*403.*absent.*404/s);
+    t.notMatch(refused, 'SECRET');
 
     const large = signed(origin.put('large', Buffer.alloc(8 << 20)));
     const manifest = { compression: 'store', bufferPerEntry: false, entries: [large] };

@@ -96,6 +96,20 @@ t.test('JSON of any shape takes no more than the lease has paid for it', async (
   }
 });
 
+t.test('a manifest that waits for its price holds no more than its text', async (t) => {
+  const bytes = bytesOf(Array(1e6).fill(0));
+  const quota = quotaOf(1e8, 60_000);
+  const [other, lease] = [quota.lease(), quota.lease()];
+  other.grow(9e7);
+  const before = heapUsed();
+  const decoding = decodeLazily(bytes, 1e6, { lease, signal: new AbortController().signal });
+  await until('it waits', () => quota.waiting === 1);
+  t.ok(heapUsed() - before < 2 * lease.held);
+  other.release();
+  const { document } = await decoding;
+  t.strictSame([document.length, document.at(999_999)], [1e6, 0]);
+});
+
 t.test('what can never fit is refused, even under skip', async (t) => {
   const junk = { entries: many(() => ({})), tar: many((name) => ({ [name]: [] })) };
   const skipping = { onMissing: 'skip', entries: MANIFESTS['a merged zip'] };
