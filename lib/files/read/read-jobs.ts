@@ -49,6 +49,8 @@ export interface RangeJob {
   range: { start: number; end: number };
   /** The CRC of what comes before the range. */
   sum: number;
+  /** Whether the bytes are only read, and `sum` comes back as it is. */
+  skipsSum?: boolean;
   /** Where the bytes are to be kept, if they are. */
   memory?: ArrayBuffer;
 }
@@ -60,7 +62,7 @@ export interface SummedRange extends Pick<RangeJob, 'memory'> {
 let sumBuffer: ArrayBuffer | undefined;
 
 /** Extends a CRC by a range of a file, in steps that are summed while they are in the cache. */
-export function sumRange({ root, file, range, sum, memory }: RangeJob): SummedRange {
+export function sumRange({ root, file, range, sum, skipsSum, memory }: RangeJob): SummedRange {
   sumBuffer ??= new ArrayBuffer(BLOCK_SIZE);
   const into = memory ?? sumBuffer;
   const fault = readFrom(root, file, (fd) => {
@@ -68,7 +70,7 @@ export function sumRange({ root, file, range, sum, memory }: RangeJob): SummedRa
       const length = Math.min(BLOCK_SIZE, range.end - position);
       const step = new Uint8Array(into, memory ? position - range.start : 0, length);
       if (!readsExactly(fd, step, length, position)) return false;
-      sum = crc32(step, sum);
+      if (!skipsSum) sum = crc32(step, sum);
     }
     return range.end !== file.size || readsExactly(fd, new Uint8Array(1), 0, range.end);
   });

@@ -6,14 +6,17 @@ import type { QueueSlot } from './scheduler.js';
 import { readSingleEntry } from './single-entry.js';
 import { settleCrc } from './small-files.js';
 
-/** Whether an entry is a stored local file of middling size, whose CRC goes before its data. */
+/**
+ * Whether an entry is a stored local file of middling size. Read only in its turn, each chunk of
+ * such a file would leave the socket idle for two trips to the thread pool.
+ */
 export function isWorthReadingWhole(reading: Reading, index: number): boolean {
   const { container, plan } = reading;
   const entry = reading.entryAt(index);
   const { location, size = Infinity } = entry;
   if (location?.kind !== 'file' || size < WHOLE_FILE.minSize || size > WHOLE_FILE.maxSize)
     return false;
-  return container.hasCrcs && container.formOf(entry, plan.options)?.kind === 'stored';
+  return container.formOf(entry, plan.options)?.kind === 'stored';
 }
 
 /**
@@ -38,6 +41,7 @@ export async function readWholeFile(
     empty.push(scratch.take(Math.min(left, CHUNK.large)));
   }
   const parcels: Parcel[] = [];
+  const skipsSum = !container.hasCrcs && !pins && entry.crc32 === undefined;
   let crc32 = 0;
   try {
     await pins?.files.prove([index], scope);
@@ -47,7 +51,7 @@ export async function readWholeFile(
     for (let buffer = empty.shift(); buffer; buffer = empty.shift()) {
       const start = parcels.length * CHUNK.large;
       const range = { start, end: start + buffer.length };
-      const job = { file, range, sum: crc32, memory: buffer.buffer };
+      const job = { file, range, sum: crc32, skipsSum, memory: buffer.buffer };
       const { memory = job.memory, sum } = await sources.local.sumRange(job, signal);
       parcels.push(scratch.park(Buffer.from(memory, 0, range.end - start)));
       sources.count(range.end - start);
