@@ -55,6 +55,16 @@ export function isSourceFault(error: unknown): error is Problem {
   return error instanceof Problem && SOURCE_FAULTS.has(error.code);
 }
 
+/** For a URL that has no validator, and whose second reading differs from its first. */
+export function unsteadyFault(name: string): Problem {
+  const cause = `the URL of ${quote(name)} has changed, or gives other bytes each time, and has no validator`;
+  const advice = 'use a stored copy of it, POST /v1/archives, or resumable: false in the library';
+  return new Problem(
+    'source_changed',
+    `${cause}. An archive that can be resumed needs the same bytes: ${advice}`,
+  );
+}
+
 /** Makes a source's fault name the entry that it befell. */
 export function blame(name: string, error: unknown): unknown {
   const problem = asProblem(error);

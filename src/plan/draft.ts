@@ -7,7 +7,7 @@ import type { Manifest, ManifestEntry } from '../manifest/schema.js';
 import { Problem } from '../problem.js';
 import { withoutSecrets } from '../redact.js';
 import type { Scope } from '../scope.js';
-import { asProblem, isSourceFault } from '../source-faults.js';
+import { asProblem, isSourceFault, unsteadyFault } from '../source-faults.js';
 import { Expansion } from './limits.js';
 import { Meter } from './meter.js';
 import type { MergedArchive, MissingFile, PlanEntry } from './plan.js';
@@ -98,7 +98,7 @@ export class Draft {
       if (!faults.has(entry)) continue;
       places.add(place);
       this.expansion.dropEntry();
-      this.fail(this.indexAt(place), entry.name, faults.get(entry));
+      this.fail(this.indexAt(place), entry.name, explain(entry, faults.get(entry)));
     }
     this.remove(places);
   }
@@ -157,4 +157,11 @@ function sharedBytes({ name, location }: PlanEntry, given: ManifestEntry = {}): 
   const hasSource = Object.values(location ?? {}).includes(source);
   const hasName = name === given.name && name !== source;
   return (hasSource ? dataBytes(source) : 0) + (hasName ? dataBytes(name) : 0);
+}
+
+/** Nobody stated the size and CRC of a URL that pinning has read. */
+function explain({ name, location, version, wasRead }: PlanEntry, fault: unknown): unknown {
+  const problem = asProblem(fault);
+  const differs = isSourceFault(problem) && /^(size|crc)_mismatch$/.test(problem.code);
+  return differs && wasRead && location?.kind === 'http' && !version ? unsteadyFault(name) : fault;
 }

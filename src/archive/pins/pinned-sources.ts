@@ -2,6 +2,7 @@ import { quote } from '../../../lib/errors.js';
 import type { Plan } from '../../plan/plan.js';
 import { Problem } from '../../problem.js';
 import type { Scope } from '../../scope.js';
+import { unsteadyFault } from '../../source-faults.js';
 import type { ByteRange, OpenSource } from '../../sources/source.js';
 import { FORMATS } from '../formats/formats.js';
 import type { CrcCache } from './crc-cache.js';
@@ -152,7 +153,9 @@ export class PinnedSources {
     const isPinnedByBytes = source === index ? entry.wasRead : !hasVersion;
     const wasStated = entry.crc32 !== undefined && !isPinnedByBytes;
     const detail = `${quote(entry.name)} has changed since the link was made`;
-    const problem = wasStated ? fault : new Problem('source_changed', detail);
+    const isUnsteady = !hasVersion && entry.location?.kind === 'http';
+    const changed = isUnsteady ? unsteadyFault(entry.name) : new Problem('source_changed', detail);
+    const problem = wasStated ? fault : changed;
     if (hasVersion || hasSentData) this.notes.fail(problem);
     return problem;
   }

@@ -4,9 +4,21 @@ import { checkStatedSize } from '../stated-size.js';
 
 /** HTTP and S3. */
 export const remoteKind: SourceKind<RemoteLocation> = {
-  async open(location, request, { sources, scratch, traceparent }) {
-    const source = await sources.remote.open(location, { ...request, scratch, traceparent });
-    return { ...source, chunks: sources.counted(source.chunks) };
+  open(location, { name, size, version, crc32, range, signal, isAhead }, context) {
+    const { sources, scratch, traceparent } = context;
+    const request = {
+      name,
+      size,
+      version,
+      crc32,
+      range,
+      signal,
+      isAhead,
+      scratch,
+      traceparent,
+      onBytes: sources.count,
+    };
+    return sources.remote.open(location, request);
   },
   /** A listing has described a file that has its version already. */
   pin: (location, request, context) =>
@@ -30,7 +42,7 @@ async function describe(
   // Reading finds the size that an origin does not tell, and a CRC to stand in for a validator.
   checkSize(pinned.size ?? 0);
   const source = await remoteKind.open(location, { name, version, signal }, context);
-  const tally = new Tally(name, { size: pinned.size, crc32: request.crc32 });
+  const tally = new Tally(name, request);
   for await (const _ of tally.watch(source.chunks)) checkSize(tally.size);
   return { ...pinned, size: tally.size, crc32: tally.crc32 };
 }

@@ -18,7 +18,7 @@ import type {
   RemoteLocation,
   S3Location,
 } from '../source.js';
-import { factsOf, RemoteFile } from './parallel/remote-file.js';
+import { type FileRequest, RemoteFile } from './parallel/remote-file.js';
 import { OriginLimits } from './pool/origin-limit.js';
 import { ConnectionPool } from './pool/pool.js';
 import { EgressProxy } from './pool/proxy.js';
@@ -103,8 +103,12 @@ export class RemoteSources {
     const head = await new Retries(transport.label, this.#policy, signal).run(() =>
       probe(transport, this.#policy, { signal, traceparent, download: signal }),
     );
-    const filename = head.filename?.();
-    return { ...factsOf(head, head.version), ...(filename && { filename }) };
+    return {
+      size: head.size,
+      mtime: head.mtime,
+      version: head.version,
+      filename: head.filename?.() || undefined,
+    };
   }
 
   /** The location that a URL names in an `X-Accel-Redirect`, if it answers with one. */
@@ -121,12 +125,14 @@ export class RemoteSources {
   /** Resolves when the origin has answered. Files that share a `scratch` are one download's. */
   async open(
     location: RemoteLocation,
-    request: OpenRequest & RequestDetails & { scratch?: Scratch },
+    request: OpenRequest & RequestDetails & Partial<Pick<FileRequest, 'scratch' | 'onBytes'>>,
   ): Promise<OpenSource> {
-    const { name, scratch = new Scratch() } = request;
-    const transport = this.#transport(location, name);
+    const transport = this.#transport(location, request.name);
     setMaxListeners(0, request.signal);
-    return new RemoteFile(transport, this.#policy, { ...request, scratch }).open();
+    const scoped = request.scratch
+      ? (request as FileRequest)
+      : { ...request, scratch: new Scratch() };
+    return new RemoteFile(transport, this.#policy, scoped).open();
   }
 
   /**

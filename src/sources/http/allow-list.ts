@@ -37,20 +37,23 @@ export function parseAllowRule(text: string): AllowRule {
 
 /** The URLs that may be fetched. */
 export class AllowList {
-  readonly #rules: AllowRule[];
+  /** The allowed paths of each origin. */
+  readonly #prefixes = new Map<string, string[]>();
+  #allowsPublic = false;
 
   constructor(rules: string[]) {
-    this.#rules = rules.map(parseAllowRule);
+    for (const rule of rules.map(parseAllowRule)) {
+      if (rule.kind === 'public') this.#allowsPublic = true;
+      else this.#prefixes.set(rule.origin, [...(this.#prefixes.get(rule.origin) ?? []), rule.path]);
+    }
   }
 
   /** Throws unless the URL is allowed. A host name under `*` is judged later, as it resolves. */
   check(url: HttpUrl): Reach {
     const { origin, hostname } = url.parsed;
-    const prefixes = this.#rules.flatMap((rule) =>
-      rule.kind === 'prefix' && rule.origin === origin ? [rule.path] : [],
-    );
+    const prefixes = this.#prefixes.get(origin) ?? [];
     if (prefixes.some((prefix) => isUnder(prefix, url))) return 'any';
-    if (!this.#rules.some((rule) => rule.kind === 'public')) {
+    if (!this.#allowsPublic) {
       throw new Problem('source_not_allowed', explainRefusal(url, prefixes));
     }
     const address = hostname.replace(/^\[|\]$/g, '');

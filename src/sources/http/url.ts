@@ -12,9 +12,13 @@ const ABSOLUTE = /^https?:\/\/[^/\\?#]+(?<target>[/?][^#]*)?(?:#.*)?$/i;
 /** Undefined for anything but a plain `http://` or `https://` URL. */
 export function parseHttpUrl(text: string): HttpUrl | undefined {
   const match = ABSOLUTE.exec(text);
-  if (!match || /[\p{Cc}\p{Cs}]/u.test(text) || !URL.canParse(text)) return undefined;
+  if (!match || /[\p{Cc}\p{Cs}]/u.test(text)) return undefined;
   const target = (match.groups?.target ?? '').replace(/[^!-~]+/g, encodeURIComponent);
-  return { parsed: new URL(text), target: target.startsWith('/') ? target : `/${target}` };
+  try {
+    return { parsed: new URL(text), target: target.startsWith('/') ? target : `/${target}` };
+  } catch {
+    return undefined;
+  }
 }
 
 export function requireHttpUrl(text: string): HttpUrl {

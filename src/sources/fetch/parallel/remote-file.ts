@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { RANGES } from '../../../../lib/memory/policy.js';
-import type { Facts, OpenSource } from '../../source.js';
+import type { OpenSource } from '../../source.js';
 import { Attempt } from '../transfer/attempt.js';
 import { probe } from '../transfer/connection.js';
 import type { FetchPolicy } from '../transfer/retries.js';
@@ -15,6 +15,11 @@ const MIN_SPLIT = 1.5 * RANGES.size;
 const LAST_CALL_MS = 30_000;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
+export interface FileRequest extends TransferRequest {
+  /** Hears of the bytes that the consumer is given. */
+  onBytes?: (bytes: number) => void;
+}
+
 /**
  * The bytes of one request for a remote file, as a row of parts. There is one part, unless the
  * download's window is wide and the origin serves ranges of a version. All parts are bound to it.
@@ -22,7 +27,7 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 export class RemoteFile implements WindowFile {
   readonly #transport: Transport;
   readonly #policy: FetchPolicy;
-  readonly #request: TransferRequest;
+  readonly #request: FileRequest;
   readonly #window: FetchWindow;
   readonly #parts: Part[] = [];
   /** Of the first response. */
@@ -36,7 +41,7 @@ export class RemoteFile implements WindowFile {
   #lastCall: NodeJS.Timeout | undefined;
   #isClosed = false;
 
-  constructor(transport: Transport, policy: FetchPolicy, request: TransferRequest) {
+  constructor(transport: Transport, policy: FetchPolicy, request: FileRequest) {
     this.#transport = transport;
     this.#policy = policy;
     this.#request = request;
@@ -60,10 +65,16 @@ export class RemoteFile implements WindowFile {
     else signal.addEventListener('abort', this.#close);
     this.#window.advance();
     const version = this.#request.version ?? head.version;
-    const source = { ...factsOf(head, version), chunks: this.#chunks() };
+    const source: OpenSource = {
+      size: head.size,
+      mtime: head.mtime,
+      version,
+      chunks: this.#chunks(),
+    };
     const isLongRange = range !== undefined && range.end - range.start >= MIN_SPLIT;
     const mayHaveCrc = head.crc32 !== undefined || (isLongRange && this.#transport.checksum);
-    return mayHaveCrc ? { ...source, checksum: () => this.#checksum(head) } : source;
+    if (mayHaveCrc) source.checksum = () => this.#checksum(head);
+    return source;
   }
 
   load(): Load {
@@ -93,7 +104,7 @@ export class RemoteFile implements WindowFile {
   }
 
   async *#chunks(): AsyncGenerator<Uint8Array> {
-    const { signal, isAhead } = this.#request;
+    const { signal, isAhead, onBytes } = this.#request;
     try {
       for (let part = this.#firstPart(); part; part = this.#firstPart()) {
         const idleBefore = performance.nodeTiming.idleTime;
@@ -105,7 +116,9 @@ export class RemoteFile implements WindowFile {
           this.#window.noteWait(performance.nodeTiming.idleTime - idleBefore, chunk?.length ?? 0);
         }
         this.#window.advance();
-        if (chunk) yield chunk;
+        if (!chunk) continue;
+        onBytes?.(chunk.length);
+        yield chunk;
       }
       signal.throwIfAborted();
     } finally {
@@ -246,12 +259,4 @@ export class RemoteFile implements WindowFile {
     this.#later?.abort(signal.reason);
     for (const part of this.#parts.splice(0)) part.close();
   };
-}
-
-export function factsOf({ size, mtime }: Facts, version: string | undefined): Facts {
-  const facts: Facts = {};
-  if (size !== undefined) facts.size = size;
-  if (mtime !== undefined) facts.mtime = mtime;
-  if (version !== undefined) facts.version = version;
-  return facts;
 }

@@ -45,7 +45,8 @@ export class FetchWindow {
   #wideUntil = 0;
   #waitedMs = 0;
   #bytes = 0;
-  #excuses = 0;
+  /** How many more slow spells are passed over, since the origin has been fast. */
+  #hiccupsLeft = 0;
   #timer: NodeJS.Timeout | undefined;
 
   private constructor(scratch: Scratch) {
@@ -87,8 +88,8 @@ export class FetchWindow {
     if (!isFast && this.#waitedMs < SLOW_MS) return;
     this.#waitedMs = 0;
     this.#bytes = 0;
-    if (isFast && !isWide) this.#excuses = HICCUPS;
-    if (isFast || (!isWide && this.#excuses-- > 0)) return;
+    if (isFast && !isWide) this.#hiccupsLeft = HICCUPS;
+    if (isFast || (!isWide && this.#hiccupsLeft-- > 0)) return;
     if (!isWide) this.#width = RANGES.firstWidth;
     this.#scratch.widen();
     this.#wideUntil = performance.now() + WIDE_MS;

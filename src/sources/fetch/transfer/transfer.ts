@@ -240,7 +240,12 @@ export class Transfer {
   async #openVersion(request: GetRequest): Promise<Connection> {
     const [version, size, { crc32 }] = [this.#version, this.#size, this.#request];
     const open = (get: GetRequest): Promise<Connection> =>
-      Connection.open(this.#transport, { ...get, size }, this.#policy, this.#context);
+      Connection.open(
+        this.#transport,
+        { range: get.range, version: get.version, size },
+        this.#policy,
+        this.#context,
+      );
     if (version !== undefined && size !== undefined && crc32 !== undefined) {
       return openMirrored(this.#transport, { version, size, crc32 }, request.range, open);
     }
@@ -272,11 +277,15 @@ export class Transfer {
     return new Problem('size_mismatch', detail);
   }
 
-  /** From now until the consumer asks again, a connection that can be replaced is on borrowed time. */
+  /** From now until the consumer asks again, a connection that can be reopened may be closed. */
   #rest(): void {
     this.#idleSince = performance.now();
-    if (this.#mustMakeWay) this.#drop();
-    if (this.#version === undefined || !this.#connection?.head.ranges) return;
+    const head = this.#connection?.head;
+    if (this.#mustMakeWay || head?.body.isComplete) this.#drop();
+    else if (this.#version !== undefined && head?.ranges) this.#startIdleTimer();
+  }
+
+  #startIdleTimer(): void {
     this.#idleTimer =
       this.#idleTimer?.refresh() ?? setTimeout(() => this.#onIdle(), this.#policy.idleMs).unref();
   }
