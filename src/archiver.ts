@@ -17,8 +17,8 @@ import type { Warning } from './plan/warnings.js';
 import { Problem } from './problem.js';
 import { type Caller, inScope, type Resources } from './scope.js';
 import type { ArchiverSettings } from './settings.js';
-import { RemoteSources } from './sources/fetch/remote-sources.js';
 import { fileProblem } from './sources/local/local-files.js';
+import { RemoteSources } from './sources/remote/remote-sources.js';
 
 export interface ArchiverEvents {
   onSourceBytes?: (bytes: number) => void;

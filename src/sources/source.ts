@@ -1,6 +1,4 @@
-import type { Scratch } from '../../lib/memory/scratch.js';
 import type { EntryContent } from '../manifest/input.js';
-import type { Sources } from './sources.js';
 
 /** Where an entry's bytes are. All but a supplied one are plain data that a bundle can keep. */
 export type Location = OwnLocation | MemberLocation;
@@ -114,15 +112,9 @@ export interface Pinned extends Facts {
   filename?: string;
 }
 
-export interface SourceContext {
-  sources: Sources;
-  scratch: Scratch;
-  traceparent?: string;
-}
-
-/** All that the archiver needs of one kind of source. The kinds are listed in kinds.ts. */
-export interface SourceKind<Kind extends OwnLocation> {
-  open(location: Kind, request: OpenRequest, context: SourceContext): Promise<OpenSource>;
+/** All that the archiver needs of one kind of source. The kinds are listed in sources.ts. */
+export interface SourceKind<Kind extends OwnLocation, Context = unknown> {
+  open(location: Kind, request: OpenRequest, context: Context): Promise<OpenSource>;
   /** Fixes the source for all later downloads. Undefined where there is nothing to find out. */
-  pin(location: Kind, request: PinRequest, context: SourceContext): Promise<Pinned> | undefined;
+  pin(location: Kind, request: PinRequest, context: Context): Promise<Pinned> | undefined;
 }

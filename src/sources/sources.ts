@@ -1,17 +1,36 @@
 import type { Scratch } from '../../lib/memory/scratch.js';
-import type { RemoteSources } from './fetch/remote-sources.js';
-import { kindOf } from './kinds.js';
+import { inlineKind } from './inline/kind.js';
+import { type FileContext, fileKind } from './local/kind.js';
 import { LocalFiles } from './local/local-files.js';
+import { type RemoteContext, remoteKind } from './remote/kind.js';
+import type { RemoteSources } from './remote/remote-sources.js';
 import type {
   OpenRequest,
   OpenSource,
   OwnLocation,
   Pinned,
   PinRequest,
-  SourceContext,
+  SourceKind,
 } from './source.js';
+import { suppliedKind } from './supplied/kind.js';
 
 export { inlineBytes } from './inline/kind.js';
+
+type SourceContext = FileContext & RemoteContext;
+type Kinds = { [Location in OwnLocation as Location['kind']]: SourceKind<Location, SourceContext> };
+
+/** A new kind of location does not compile until it has its line here. */
+const KINDS: Kinds = {
+  file: fileKind,
+  http: remoteKind,
+  s3: remoteKind,
+  inline: inlineKind,
+  supplied: suppliedKind,
+};
+
+function kindOf(location: OwnLocation): SourceKind<OwnLocation, SourceContext> {
+  return KINDS[location.kind];
+}
 
 export interface SourceSetup {
   root: string | undefined;

@@ -3,7 +3,7 @@ import { PRICE } from '../../capacity/prices.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
 import { Problem } from '../../problem.js';
 import { isSourceFault } from '../../source-faults.js';
-import { lastSegment } from '../../sources/fetch/remote-sources.js';
+import { lastSegment } from '../../sources/remote/remote-sources.js';
 import type { RemoteLocation, S3Location } from '../../sources/source.js';
 import { type Draft, TRAIT } from '../draft.js';
 import type { PlanEntry } from '../plan.js';

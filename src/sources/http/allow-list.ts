@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import { quote } from '../../../lib/errors.js';
 import { Problem } from '../../problem.js';
+import { type HttpUrl, parseHttpUrl, percentDecode } from '../fetch/url.js';
 import { isPublicAddress, privateAddressFault } from './public-address.js';
-import { type HttpUrl, parseHttpUrl, percentDecode } from './url.js';
 
 export type AllowRule =
   | { kind: 'public' }

@@ -3,7 +3,9 @@ import { pipeline, Readable, type Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
 import { Problem } from '../../problem.js';
 import { Body } from '../fetch/pool/body.js';
-import type { HeaderReader } from './validator.js';
+
+/** Reads a header of an answer by its lower-case name. */
+export type HeaderReader = (name: string) => string | undefined;
 
 const MAX_CODINGS = 3;
 const GZIP_NAME = /\.(gz|tgz|svgz)(["';]|$)/i;

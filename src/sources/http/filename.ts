@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { parse } from 'content-disposition';
-import { percentDecode } from './url.js';
+import { percentDecode } from '../fetch/url.js';
 
 /** The last segment of a path that is not empty, or ''. */
 export function lastOf(path: string): string {

@@ -1,6 +1,17 @@
+import type { Scratch } from '../../../lib/memory/scratch.js';
 import type { FileLocation, SourceKind } from '../source.js';
+import type { LocalFiles } from './local-files.js';
 
-export const fileKind: SourceKind<FileLocation> = {
+export interface FileContext {
+  sources: {
+    local: LocalFiles;
+    count(bytes: number): void;
+    counted(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array>;
+  };
+  scratch: Scratch;
+}
+
+export const fileKind: SourceKind<FileLocation, FileContext> = {
   async open(location, request, { sources, scratch }) {
     const { size = 0, version, signal } = request;
     const chunks = sources.counted(await sources.local.open(location, request, scratch));

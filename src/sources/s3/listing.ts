@@ -1,9 +1,9 @@
 import type { _Object, ListObjectsV2Output } from '@aws-sdk/client-s3';
 import { Problem } from '../../problem.js';
-import { epochSeconds } from '../fetch/headers.js';
 import { TransientFault } from '../fetch/origin-errors.js';
 import type { Exchange } from '../fetch/transport.js';
-import { percentDecode } from '../http/url.js';
+import { percentDecode } from '../fetch/url.js';
+import { epochSeconds } from '../http/reply.js';
 import type { Facts, S3Location } from '../source.js';
 import { s3Fault } from './refusal.js';
 import type { Bucket } from './storage.js';

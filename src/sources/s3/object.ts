@@ -1,10 +1,15 @@
 import { Problem } from '../../problem.js';
-import { epochSeconds, partialExtent, rangeHeader, wholeExtent } from '../fetch/headers.js';
 import { refusalFault } from '../fetch/origin-errors.js';
 import type { HttpResponse } from '../fetch/pool/pool.js';
 import type { Exchange, GetRequest, GetResponse, Transport } from '../fetch/transport.js';
-import { isAllOfFile } from '../http/client.js';
 import { lastOf, nameInDisposition } from '../http/filename.js';
+import {
+  epochSeconds,
+  isAllOfFile,
+  partialExtent,
+  rangeHeader,
+  wholeExtent,
+} from '../http/reply.js';
 import type { S3Location } from '../source.js';
 import { versionOf } from './listing.js';
 import { S3Refusal, s3Fault } from './refusal.js';

@@ -1,5 +1,5 @@
 import ipaddr from 'ipaddr.js';
-import { basicAuthorization } from '../../http/url.js';
+import { basicAuthorization } from '../url.js';
 
 /** An egress proxy, and the hosts that `NO_PROXY` exempts from it. */
 export class EgressProxy {

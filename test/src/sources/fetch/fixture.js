@@ -1,5 +1,5 @@
 import { getEventListeners } from 'node:events';
-import { RemoteSources } from '#src/sources/fetch/remote-sources.js';
+import { RemoteSources } from '#src/sources/remote/remote-sources.js';
 import { startOrigin } from '#support/origin.js';
 import { seeded } from '#support/random.js';
 

@@ -160,7 +160,7 @@ t.test('an origin that trickles does not hold its place for ever', async (t) => 
 
 t.test('our own shortage of descriptors is no fault of the origin', async (t) => {
   const origin = await startOrigin(t, { a: 'whole' }, { headers: { connection: 'close' } });
-  const module = import.meta.resolve('#src/sources/fetch/remote-sources.js');
+  const module = import.meta.resolve('#src/sources/remote/remote-sources.js');
   const script = `
     import { openSync } from 'node:fs';
     import { RemoteSources } from '${module}';

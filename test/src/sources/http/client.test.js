@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
 import { brotliCompressSync, deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import t from 'tap';
-import { lastSegment } from '#src/sources/fetch/remote-sources.js';
+import { lastSegment } from '#src/sources/remote/remote-sources.js';
 import { makeCertificate } from '#support/certificate.js';
 import { LAST_MODIFIED, startOrigin } from '#support/origin.js';
 import { needs } from '#support/programs.js';

@@ -1,9 +1,17 @@
+import type { Scratch } from '../../../lib/memory/scratch.js';
 import { Tally } from '../../../lib/zip/write/content.js';
-import type { Pinned, PinRequest, RemoteLocation, SourceContext, SourceKind } from '../source.js';
+import type { Pinned, PinRequest, RemoteLocation, SourceKind } from '../source.js';
 import { checkStatedSize } from '../stated-size.js';
+import type { RemoteSources } from './remote-sources.js';
+
+export interface RemoteContext {
+  sources: { remote: RemoteSources; count: (bytes: number) => void };
+  scratch: Scratch;
+  traceparent?: string;
+}
 
 /** HTTP and S3. */
-export const remoteKind: SourceKind<RemoteLocation> = {
+export const remoteKind: SourceKind<RemoteLocation, RemoteContext> = {
   open(location, { name, size, version, crc32, range, signal, isAhead }, context) {
     const { sources, scratch, traceparent } = context;
     const request = {
@@ -28,7 +36,7 @@ export const remoteKind: SourceKind<RemoteLocation> = {
 async function describe(
   location: RemoteLocation,
   request: PinRequest,
-  context: SourceContext,
+  context: RemoteContext,
 ): Promise<Pinned> {
   const { name, signal, checkSize } = request;
   const { sources, traceparent } = context;

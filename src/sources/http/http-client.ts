@@ -1,20 +1,17 @@
 import type { CookieJar } from 'tough-cookie';
 import { Problem } from '../../problem.js';
-import { partialExtent, rangeHeader, wholeExtent } from '../fetch/headers.js';
 import { refusalFault, TransientFault } from '../fetch/origin-errors.js';
 import type { Body } from '../fetch/pool/body.js';
 import type { ConnectionPool } from '../fetch/pool/pool.js';
 import type { Exchange, GetRequest, GetResponse, Transport } from '../fetch/transport.js';
+import { basicAuthorization, type HttpUrl, requireHttpUrl, resolveRedirect } from '../fetch/url.js';
 import type { HttpLocation } from '../source.js';
 import { AllowList, type Reach } from './allow-list.js';
-import { decode, readCodings } from './content-coding.js';
-import { cookieHeader, keepCookies } from './cookies.js';
 import { entryHeaders } from './entry-headers.js';
-import { nameInDisposition, nameInUrl } from './filename.js';
-import { checkNotSignInPage } from './sign-in.js';
+import { nameInUrl } from './filename.js';
+import { checkNotSignInPage, cookieHeader, keepCookies } from './redirects.js';
+import { ifRangeHeader, type Reply, rangeHeader, readResponse, replyOf } from './reply.js';
 import { expiryOf } from './signed-url.js';
-import { basicAuthorization, type HttpUrl, requireHttpUrl, resolveRedirect } from './url.js';
-import { type HeaderReader, ifRangeHeader, readDate, readVersion } from './validator.js';
 
 const MAX_REDIRECTS = 10;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
@@ -26,14 +23,6 @@ interface Hop {
   url: HttpUrl;
   reach: Reach;
   headers: Record<string, string>;
-}
-
-interface Reply {
-  url: URL;
-  status: number;
-  header: HeaderReader;
-  setCookie: string | string[] | undefined;
-  body: Body;
 }
 
 /** Fetches the URLs that the allow list admits. */
@@ -141,16 +130,7 @@ export class HttpClient {
       ...(range && { range: rangeHeader(request), 'if-range': ifRangeHeader(version) }),
     };
     const get = { url, target, method: 'GET', headers: sent };
-    const { status, headers, body } = await this.#pools[hop.reach].request(get, exchange);
-    const header: HeaderReader = (name) => {
-      const value = headers[name];
-      if (!Array.isArray(value)) return value?.trim();
-      // A coding that is named twice was applied twice. Any other value says the same again.
-      const values = name === 'content-encoding' ? value : [...new Set(value)];
-      if (name !== 'location' || values.length === 1) return values.join(', ').trim();
-      throw new Problem('origin_failed', `${url.origin} sent more than one Location`);
-    };
-    return { url, status, header, setCookie: headers['set-cookie'], body };
+    return replyOf(url, await this.#pools[hop.reach].request(get, exchange));
   }
 }
 
@@ -164,49 +144,6 @@ function lastChance({ parsed, target }: HttpUrl, headers: Record<string, string>
 function hopHeaders(url: HttpUrl, headers: Record<string, string>): Record<string, string> {
   const authorization = basicAuthorization(url.parsed);
   return authorization ? { authorization, ...headers } : headers;
-}
-
-async function readResponse(
-  { url, status, header, body }: Reply,
-  request: GetRequest,
-  asked: URL,
-): Promise<GetResponse | undefined> {
-  const { range } = request;
-  const codings = readCodings(header, [asked.pathname, url.pathname]);
-  const facts = {
-    version: readVersion(header),
-    mtime: readDate(header, 'last-modified'),
-    filename: (): string => nameInDisposition(header('content-disposition')) ?? nameInUrl(url),
-  };
-  if (range && status === 416) return undefined;
-  if (range && status === 206) {
-    const extent = partialExtent(header('content-range'), request);
-    const unproven = request.version !== undefined && facts.version === undefined;
-    const isMultipart = /^multipart\/byteranges/i.test(header('content-type') ?? '');
-    if (!extent || unproven || isMultipart || codings.length > 0) return undefined;
-    return { ...facts, ...extent, ranges: true, body };
-  }
-  if (status !== 200 && status !== 203) {
-    throw refusalFault(url.origin, { status, retryAfter: header('retry-after') });
-  }
-  const length = typeof body.framing === 'number' ? body.framing : undefined;
-  // Some servers answer a range with 200 and only that part, and a cache may keep that answer.
-  const part = header('content-range');
-  if (part && range) return undefined;
-  if (part && !isAllOfFile(part, length)) {
-    const detail = `${url.origin} sent 200 with a Content-Range that is not all of the file`;
-    throw new TransientFault('origin_failed', detail);
-  }
-  if (codings.length > 0) {
-    return { ...facts, start: 0, ranges: false, body: await decode(body, codings, url.origin) };
-  }
-  const ranges = !range && header('accept-ranges')?.toLowerCase() === 'bytes';
-  return { ...facts, ...wholeExtent(length), ranges, body };
-}
-
-export function isAllOfFile(contentRange: string, length: number | undefined): boolean {
-  const { end, size } = partialExtent(contentRange, { range: { start: 0 } }) ?? {};
-  return length === 0 || (end !== undefined && end === size && end === (length ?? end));
 }
 
 /** A short body that comes with its head is waited for, which keeps the connection. */

@@ -2,9 +2,17 @@ import { setMaxListeners } from 'node:events';
 import type { S3ClientConfig } from '@aws-sdk/client-s3';
 import { Scratch } from '../../../lib/memory/scratch.js';
 import { Problem } from '../../problem.js';
+import { type FileRequest, RemoteFile } from '../fetch/parallel/remote-file.js';
+import { OriginLimits } from '../fetch/pool/origin-limit.js';
+import { ConnectionPool } from '../fetch/pool/pool.js';
+import { EgressProxy } from '../fetch/pool/proxy.js';
+import { Attempt, type FetchContext } from '../fetch/transfer/attempt.js';
+import { probe } from '../fetch/transfer/connection.js';
+import { type FetchPolicy, Retries } from '../fetch/transfer/retries.js';
+import type { Transport } from '../fetch/transport.js';
 import type { Reach } from '../http/allow-list.js';
-import { HttpClient } from '../http/client.js';
 import { lastOf, nameInUrl } from '../http/filename.js';
+import { HttpClient } from '../http/http-client.js';
 import { lookupPublic } from '../http/public-address.js';
 import { type ListedObject, Listing } from '../s3/listing.js';
 import { S3Object } from '../s3/object.js';
@@ -18,14 +26,6 @@ import type {
   RemoteLocation,
   S3Location,
 } from '../source.js';
-import { type FileRequest, RemoteFile } from './parallel/remote-file.js';
-import { OriginLimits } from './pool/origin-limit.js';
-import { ConnectionPool } from './pool/pool.js';
-import { EgressProxy } from './pool/proxy.js';
-import { Attempt, type FetchContext } from './transfer/attempt.js';
-import { probe } from './transfer/connection.js';
-import { type FetchPolicy, Retries } from './transfer/retries.js';
-import type { Transport } from './transport.js';
 
 export interface RemoteOptions extends Partial<Omit<FetchPolicy, 'limits'>> {
   allowUrls: string[];
