@@ -34,7 +34,7 @@ export function addApi(app: FastifyInstance, context: Context): void {
 function drainAtClose(app: FastifyInstance, context: Context): void {
   let draining: Promise<void> | undefined;
   app.addHook('preClose', async () => {
-    draining = context.activity
+    draining = context.admission
       .drain(context.settings.shutdownGrace)
       // An HTTP/2 server has no such method.
       .then(() => void setImmediate(() => app.server.closeIdleConnections?.()));

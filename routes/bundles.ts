@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
-import type { Bundle } from '../src/bundles/bundle.js';
+import type { Bundle } from '../src/bundles/bundles.js';
 import type { StoredPart } from '../src/bundles/record.js';
 import type { BundlePart, CreatedBundle } from '../src/client/replies.js';
 import type { Problem } from '../src/problem.js';
@@ -17,11 +17,11 @@ interface ById {
 }
 
 export async function bundleRoutes(app: FastifyInstance, context: Context): Promise<void> {
-  const { activity, proxies, service, settings } = context;
+  const { admit, proxies, service, settings } = context;
   const onRequest = requireKey(settings);
 
   app.post('/v1/bundles', { onRequest }, (request, reply) =>
-    activity.run(reply, async (caller) => {
+    admit(reply, async (caller) => {
       const base = proxies.baseUrl(request);
       const manifest = await readManifest(reply, settings, caller, { bundle: true });
       // The line of a refusal is to have it too.
@@ -50,14 +50,14 @@ export async function bundleRoutes(app: FastifyInstance, context: Context): Prom
   });
 
   app.get<ById>('/v1/bundles/:id/status', { onRequest, exposeHeadRoute: false }, (request, reply) =>
-    activity.run(reply, async (caller) => {
+    admit(reply, async (caller) => {
       const status = await service.bundles.status(request.params.id, caller);
       return reply.header('Cache-Control', 'no-store').send(status);
     }),
   );
 
   app.delete<ById>('/v1/bundles/:id', { onRequest }, (request, reply) =>
-    activity.run(reply, async (caller) => {
+    admit(reply, async (caller) => {
       const { reference } = await service.revokeBundle(request.params.id, caller);
       request.log.info({ reference }, 'bundle revoked');
       return reply.code(204).send();

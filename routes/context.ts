@@ -1,10 +1,11 @@
 import type { FastifyBaseLogger } from 'fastify';
+import { Admission } from '../src/capacity/admission.js';
 import { Service } from '../src/service.js';
 import type { ApiSettings } from '../src/settings.js';
 import type { DownloadListener } from './download/listener.js';
 import { warnOnceOfHttp10 } from './monitoring/http-1-0.js';
 import type { Metrics } from './monitoring/metrics.js';
-import { Activity } from './request/activity.js';
+import { type Admit, admitThrough } from './request/admit.js';
 import { Proxies } from './request/proxies.js';
 import { openWebhooks, type Webhooks } from './webhooks.js';
 
@@ -12,7 +13,8 @@ import { openWebhooks, type Webhooks } from './webhooks.js';
 export interface Context {
   settings: ApiSettings;
   service: Service;
-  activity: Activity;
+  admission: Admission;
+  admit: Admit;
   metrics: Metrics;
   proxies: Proxies;
   /** Those that hear of every download. */
@@ -34,10 +36,12 @@ export function openContext(
   });
   const onDelivery = (outcome: string): void => metrics.webhooks.inc({ outcome });
   const webhooks = openWebhooks(settings, { log, onDelivery });
+  const admission = new Admission(service.archiver.capacity, settings);
   return {
     settings,
     service,
-    activity: new Activity(settings, service.archiver.capacity),
+    admission,
+    admit: admitThrough(admission, settings.clientTimeout),
     metrics,
     proxies: new Proxies(settings),
     downloadListeners: [warnOnceOfHttp10(), ...(webhooks ? [webhooks] : [])],

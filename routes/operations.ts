@@ -4,12 +4,12 @@ import type { Context } from './context.js';
 
 /** What an orchestrator and a monitor ask. None of it needs a key. */
 export async function operationRoutes(app: FastifyInstance, context: Context): Promise<void> {
-  const { activity, metrics, service } = context;
+  const { admission, metrics, service } = context;
 
   app.get('/healthz', async () => ({ status: 'ok' }));
 
   app.get('/readyz', async () => {
-    activity.checkNotDraining();
+    admission.checkNotDraining();
     await service.checkReady();
     return { status: 'ok' };
   });
@@ -17,11 +17,11 @@ export async function operationRoutes(app: FastifyInstance, context: Context): P
   app.get('/metrics', (_request, reply) => {
     reply.type(prometheusContentType);
     return metrics.render({
-      requests: activity.requests,
-      downloads: activity.downloads,
+      requests: admission.requests,
+      downloads: admission.downloads,
       ...service.usage(),
       quotas: service.archiver.capacity.quotas(),
-      openBundles: service.bundles.cache.usage(),
+      openPlans: service.archiver.openPlans.usage(),
       webhooks: context.webhooks?.queued ?? 0,
     });
   });

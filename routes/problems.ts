@@ -2,6 +2,7 @@ import { type IncomingMessage, STATUS_CODES } from 'node:http';
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { FastifyReply } from 'fastify';
+import { errorCode } from '../lib/errors.js';
 import { Problem, type ProblemCode, type ProblemItem } from '../src/problem.js';
 import type { Metrics } from './monitoring/metrics.js';
 import { hideQuoted } from './monitoring/secrets.js';
@@ -18,6 +19,8 @@ declare module 'fastify' {
 
 export const PROBLEM_TYPE = 'application/problem+json';
 export const RETRY_AFTER_SECONDS = 5;
+/** The code with which Fastify ends a request, in an application that has set `handlerTimeout`. */
+export const HANDLER_TIMEOUT = 'FST_ERR_HANDLER_TIMEOUT';
 const LINGER_MS = 5000;
 /** RFC 9110 renamed two statuses, and Node has the older names. */
 const TITLES: typeof STATUS_CODES = {
@@ -39,6 +42,9 @@ export interface ProblemBody {
 /** An error that is not a Problem may hold anything, so only the log learns its message. */
 export function toProblem(error: unknown): Problem {
   if (error instanceof Problem) return error;
+  if (errorCode(error) === HANDLER_TIMEOUT) {
+    return new Problem('busy', "the request took longer than the application's handlerTimeout");
+  }
   const detail = "the server failed; its log has the cause under this request's id";
   return new Problem('internal_error', detail, { cause: error });
 }

@@ -2,17 +2,15 @@ import { quote } from '../lib/errors.js';
 import { Budget } from '../lib/memory/budget.js';
 import { startThreads } from '../lib/threads/jobs.js';
 import type { Archive } from './archive/archive.js';
-import { measure } from './archive/measure/measure.js';
-import { measureWhole } from './archive/measure/whole.js';
-import { etagOf, identityOf, isDeflated } from './archive/pins/identity.js';
-import { type NoteStore, Notes } from './archive/pins/notes.js';
-import { RecentNotes } from './archive/pins/recent-notes.js';
-import { sourceCount } from './archive/pins/source-index.js';
-import { type OpenOptions, PlannedArchive } from './archive/planned-archive.js';
+import { measure, measureWhole } from './archive/measure/measure.js';
+import { ByteCache } from './archive/open/byte-cache.js';
+import { OpenPlans, type Retention } from './archive/open/open-plans.js';
+import { planUnstored, type UnstoredOptions } from './archive/open/unstored.js';
+import { type Extent, extentOf, PlannedArchive, type Workshop } from './archive/planned-archive.js';
 import { Capacity } from './capacity/capacity.js';
 import type { Manifest } from './manifest/schema.js';
 import type { Plan } from './plan/plan.js';
-import { makePlan, type PlanRequest, pinPlan } from './plan/planner.js';
+import { makePlan, pinPlan } from './plan/planner.js';
 import type { Warning } from './plan/warnings.js';
 import { Problem } from './problem.js';
 import { type Caller, inScope, type Resources } from './scope.js';
@@ -20,88 +18,70 @@ import type { ArchiverSettings } from './settings.js';
 import { fileProblem } from './sources/local/local-files.js';
 import { RemoteSources } from './sources/remote/remote-sources.js';
 
-export interface ArchiverEvents {
+/** A server has its store to fall back on. */
+const RETENTION: Retention = { idleMs: 60_000, idleBytes: 512 * 1024 * 1024 };
+
+export interface ArchiverSetup {
   onSourceBytes?: (bytes: number) => void;
   onOriginRetry?: () => void;
+  retention?: Retention;
 }
 
 /** What may be read. */
 export type SourceSettings = Pick<ArchiverSettings, 'root' | 'allowUrls' | 's3Buckets'>;
 
-export interface ResumableOptions {
-  /** Takes from a URL what differs between requests for the same file, such as its signature. */
-  identify?: (url: string) => string;
-  /** Opens a store for the CRCs that are learned. Without one, they stay in this process. */
-  notes?: (identity: string) => NoteStore;
-  /** For entries without a time, in seconds since the epoch. By default, the newest entry's. */
-  time?: PlanRequest['time'];
-}
-
-/** What all archivers that come from one share. */
-interface Shared {
-  capacity: Capacity;
-  memory: Budget;
-  spool: Budget;
-  recentNotes: RecentNotes;
-}
-
 /** From a manifest to an archive. It knows no store, no environment and no server. */
-export class Archiver {
+export class Archiver implements Workshop {
   readonly capacity: Capacity;
+  readonly resources: Resources;
+  readonly openPlans: OpenPlans;
+  readonly byteCache: ByteCache;
   readonly #settings: ArchiverSettings;
-  readonly #events: ArchiverEvents;
-  readonly #shared: Shared;
-  readonly #resources: Resources;
+  readonly #setup: ArchiverSetup;
+  readonly #parent: Archiver | undefined;
 
-  constructor(settings: ArchiverSettings, events: ArchiverEvents = {}, shared?: Shared) {
-    this.#settings = settings;
-    this.#events = events;
-    this.#shared = shared ?? {
-      capacity: new Capacity(settings),
-      memory: new Budget(settings.memoryLimit),
-      spool: new Budget(settings.spoolLimit),
-      recentNotes: new RecentNotes(),
-    };
-    const { capacity, memory, spool } = this.#shared;
-    const { onSourceBytes: onBytes = (): void => {}, onOriginRetry: onRetry } = events;
+  constructor(settings: ArchiverSettings, setup: ArchiverSetup = {}, parent?: Archiver) {
+    const { onSourceBytes: onBytes = (): void => {}, onOriginRetry: onRetry } = setup;
+    const { memory = new Budget(settings.memoryLimit), spool = new Budget(settings.spoolLimit) } =
+      parent?.resources ?? {};
     const timeoutMs = settings.sourceTimeout * 1000;
     const remote = new RemoteSources({ ...settings, timeoutMs, onRetry });
-    this.capacity = capacity;
-    this.#resources = {
-      ...settings,
-      root: settings.root,
-      onBytes,
-      remote,
-      memory,
-      spool,
-      limits: settings,
-    };
+    const { root, dataDir } = settings;
+    this.resources = { root, dataDir, onBytes, remote, memory, spool, limits: settings };
+    this.capacity = parent?.capacity ?? new Capacity(settings);
+    this.openPlans =
+      parent?.openPlans ?? new OpenPlans(this.capacity.heap, setup.retention ?? RETENTION);
+    this.byteCache = parent?.byteCache ?? new ByteCache(memory);
+    this.#settings = settings;
+    this.#setup = setup;
+    this.#parent = parent;
   }
 
   /** An archiver that may read other sources, within the same limits. Whoever makes it closes it. */
   withSources(sources: SourceSettings): Archiver {
-    return new Archiver({ ...this.#settings, ...sources }, this.#events, this.#shared);
+    return new Archiver({ ...this.#settings, ...sources }, this.#setup, this);
   }
 
   get remote(): RemoteSources {
-    return this.#resources.remote;
+    return this.resources.remote;
   }
 
   /** Does now what would otherwise hold up the first requests. */
   async warmUp(): Promise<void> {
     startThreads();
-    await this.#resources.remote.warmUp();
+    await this.resources.remote.warmUp();
   }
 
   /** An archive to be sent once and whole. Remote files are not asked for until it is written. */
   async plan(manifest: Manifest, caller: Caller): Promise<Archive> {
-    const plan = await inScope(this.#resources, caller, (scope) => makePlan(manifest, scope));
-    return this.open(plan, caller, { reference: manifest.reference });
+    const plan = await inScope(this.resources, caller, (scope) => makePlan(manifest, scope));
+    const extent = await this.layOut(plan, caller);
+    return new PlannedArchive(plan, extent, this.resources, { reference: manifest.reference });
   }
 
   /** The contents of one folder, at the top of the archive. The manifest's entry has the filters. */
   async planFolder(path: string, manifest: Manifest, caller: Caller): Promise<Archive> {
-    await inScope(this.#resources, caller, async ({ sources, signal }) => {
+    await inScope(this.resources, caller, async ({ sources, signal }) => {
       for await (const [found] of sources.local.find([path], signal)) {
         if (typeof found === 'string') throw fileProblem(path, found);
         if (found?.type === 'folder') return;
@@ -113,59 +93,55 @@ export class Archiver {
     return this.plan({ ...manifest, entries }, caller);
   }
 
-  /** A plan that fixes every source by its version or its CRC, measured if the manifest asks. */
+  /** An archive that resumes from another request or process, though it is stored nowhere. */
+  planResumable(
+    manifest: Manifest,
+    caller: Caller,
+    options: UnstoredOptions = {},
+  ): Promise<Archive> {
+    // Nothing could show that a stream gives the same bytes when it is opened again.
+    const hasStream = manifest.entries.some(({ content }) => typeof content === 'function');
+    return hasStream ? this.plan(manifest, caller) : planUnstored(this, manifest, caller, options);
+  }
+
+  /**
+   * A plan that fixes every source by its version or its CRC, measured if the manifest asks. What
+   * that compresses is kept for the plan that will be opened under `key`.
+   */
   pin(
     manifest: Manifest,
     caller: Caller,
-    time?: PlanRequest['time'],
+    key?: string,
   ): Promise<{ plan: Plan; warnings: Warning[] }> {
-    return inScope(this.#resources, caller, async (scope) => {
-      const pinned = await pinPlan(manifest, scope, { time });
-      const plan = await measure(pinned, manifest, scope);
+    const cache = key === undefined ? undefined : this.byteCache.of(key);
+    return inScope(this.resources, caller, async (scope) => {
+      const pinned = await pinPlan(manifest, scope);
+      const plan = await measure(pinned, manifest, { ...scope, cache });
       return { plan, warnings: pinned.warnings };
     });
   }
 
   /** Measures a pinned tar.gz, such as a part that was cut from another. */
   measureWhole(plan: Plan, caller: Caller): Promise<Plan> {
-    return inScope(this.#resources, caller, (scope) => measureWhole(plan, scope));
+    return inScope(this.resources, caller, (scope) => measureWhole(plan, scope));
   }
 
-  /**
-   * A pinned archive that is stored nowhere. While its sources stay the same, planning it again
-   * gives the same bytes and ETag, so a download can resume from another request or process.
-   */
-  async planResumable(
-    manifest: Manifest,
-    caller: Caller,
-    { identify, notes: openStore, time = 'newest' }: ResumableOptions = {},
-  ): Promise<Archive> {
-    // Nothing could show that a stream gives the same bytes when it is opened again.
-    if (manifest.entries.some(({ content }) => typeof content === 'function')) {
-      return this.plan(manifest, caller);
+  /** Also holds the archive to the limit on its size. */
+  layOut(plan: Plan, { signal }: Caller): Promise<Extent> {
+    return extentOf(plan, this.resources.limits, signal);
+  }
+
+  /** The bytes of buffers that all downloads hold, in memory and on disk, and those of the cache. */
+  usage(): { memory: number; spool: number; cache: number } {
+    const { memory, spool } = this.resources;
+    return { memory: memory.used, spool: spool.used, cache: memory.cached };
+  }
+
+  async close(): Promise<void> {
+    if (!this.#parent) {
+      this.byteCache.close();
+      await this.openPlans.close();
     }
-    const { plan } = await this.pin(manifest, caller, time);
-    const { ofBytes, ofNotes } = await identityOf(plan, caller.signal, identify);
-    const sources = sourceCount(plan);
-    const create = (): Notes => new Notes(sources, openStore?.(ofNotes));
-    const notes = this.#shared.recentNotes.of(ofNotes, sources, create);
-    await notes.catchUp();
-    const tagOf = (hasLength: boolean): Promise<string> =>
-      etagOf(ofBytes, plan, !hasLength || isDeflated(plan));
-    return this.open(plan, caller, { reference: manifest.reference, pinning: { notes, tagOf } });
-  }
-
-  /** Lays a plan out. */
-  open(plan: Plan, { signal }: Caller, options?: OpenOptions): Promise<PlannedArchive> {
-    return PlannedArchive.of(plan, this.#resources, signal, options);
-  }
-
-  /** The bytes of buffers that all downloads hold, in memory and on disk. */
-  usage(): { memory: number; spool: number } {
-    return { memory: this.#shared.memory.used, spool: this.#shared.spool.used };
-  }
-
-  close(): Promise<void> {
-    return this.#resources.remote.close();
+    await this.resources.remote.close();
   }
 }

@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import type { BlockCache, DeflateSettings } from '../lib/codec/deflate-block.js';
 import type { Budget } from '../lib/memory/budget.js';
 import { Scratch } from '../lib/memory/scratch.js';
 import type { Lease } from './capacity/quota.js';
@@ -32,6 +33,8 @@ export interface Scope extends Caller {
   sources: Sources;
   scratch: Scratch;
   limits: Limits;
+  /** Present for a pinned plan: what it has compressed before. */
+  cache?: { blocksOf(name: string, settings: DeflateSettings): BlockCache };
 }
 
 /** However `work` ends, its fetches are cancelled, its files closed and its buffers freed. */

@@ -1,10 +1,7 @@
 import type { Archive } from './archive/archive.js';
-import { Archiver, type ArchiverEvents, type ResumableOptions } from './archiver.js';
-import type { Bundle } from './bundles/bundle.js';
-import { Bundles } from './bundles/bundles.js';
+import { Archiver, type ArchiverSetup } from './archiver.js';
+import { type Bundle, Bundles } from './bundles/bundles.js';
 import type { NewBundle } from './bundles/creation.js';
-import { crcStore } from './bundles/open/crc-store.js';
-import { CacheRecords } from './bundles/stores/cache-records.js';
 import { openStore } from './bundles/stores/open.js';
 import type { BundleStore, WarningListener } from './bundles/stores/store.js';
 import { checkSpool } from './capacity/spool-check.js';
@@ -13,7 +10,7 @@ import { Problem } from './problem.js';
 import type { Caller } from './scope.js';
 import type { ApiSettings } from './settings.js';
 
-export interface ServiceEvents extends ArchiverEvents {
+export interface ServiceEvents extends ArchiverSetup {
   onWarning?: WarningListener;
 }
 
@@ -21,9 +18,8 @@ export interface ServiceEvents extends ArchiverEvents {
 export class Service {
   readonly archiver: Archiver;
   readonly store: BundleStore;
-  readonly cacheRecords: CacheRecords;
   readonly bundles: Bundles;
-  readonly #onWarning: WarningListener;
+  readonly onWarning: WarningListener;
   readonly #spools: boolean;
 
   constructor(settings: ApiSettings, events: ServiceEvents = {}) {
@@ -31,9 +27,8 @@ export class Service {
     const { onWarning = (): void => {} } = events;
     this.archiver = new Archiver(settings, events);
     this.store = openStore({ dataDir, redisUrl, onWarning });
-    this.cacheRecords = new CacheRecords(this.store);
     this.bundles = new Bundles(this.archiver, this.store, onWarning);
-    this.#onWarning = onWarning;
+    this.onWarning = onWarning;
     this.#spools = settings.spoolLimit > 0;
   }
 
@@ -47,18 +42,6 @@ export class Service {
 
   planFolder(path: string, manifest: Manifest, caller: Caller): Promise<Archive> {
     return this.archiver.planFolder(path, manifest, caller);
-  }
-
-  /** As the archiver's, with the CRCs that downloads learn kept in the store for other replicas. */
-  planResumable(
-    manifest: Manifest,
-    caller: Caller,
-    { archiver = this.archiver, ...options }: ResumableOptions & { archiver?: Archiver } = {},
-  ): Promise<Archive> {
-    return archiver.planResumable(manifest, caller, {
-      notes: (identity) => crcStore(this.cacheRecords, identity, this.#onWarning),
-      ...options,
-    });
   }
 
   /** Makes a bundle once there is a place for that, and for measuring it if the manifest insists. */
@@ -85,12 +68,12 @@ export class Service {
     if (this.#spools) await checkSpool();
   }
 
-  usage(): { memory: number; spool: number } {
+  usage(): ReturnType<Archiver['usage']> {
     return this.archiver.usage();
   }
 
   async close(): Promise<void> {
-    await this.bundles.close();
-    await Promise.all([this.archiver.close(), this.store.close()]);
+    await Promise.all([this.bundles.close(), this.archiver.close()]);
+    await this.store.close();
   }
 }

@@ -11,6 +11,15 @@ export interface DeflateSettings {
   level: number;
 }
 
+/** Keeps the output of the blocks of one deflate stream, each with the CRC of its input. */
+export interface BlockCache {
+  get(block: number, inputCrc: number): Uint8Array | undefined;
+  /** It takes a copy, or none if it is full. */
+  put(block: number, inputCrc: number, output: Uint8Array): void;
+  /** Runs `work`, after that of anybody who is already at this block. */
+  afterFirst<Result>(block: number, work: () => Promise<Result>): Promise<Result>;
+}
+
 /** How far back deflate can refer. */
 export const WINDOW_SIZE = 32 * 1024;
 

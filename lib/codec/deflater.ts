@@ -2,13 +2,23 @@ import { OrderedWindow } from '../io/ordered-window.js';
 import { BLOCK_SIZE } from '../memory/pool.js';
 import type { Parcel, Scratch } from '../memory/scratch.js';
 import { THREADS } from '../threads/jobs.js';
-import { type DeflateSettings, deflateOnThread, WINDOW_SIZE } from './deflate-block.js';
+import { crc32 } from './crc32.js';
+import {
+  type BlockCache,
+  type DeflateSettings,
+  deflateOnThread,
+  WINDOW_SIZE,
+} from './deflate-block.js';
 
 export interface DeflaterOptions extends DeflateSettings {
   scratch: Scratch;
   signal?: AbortSignal;
   /** The input before the first block, for a stream that is taken up in its middle. */
   dictionary?: Uint8Array;
+  /** The number of the first block of such a stream. */
+  firstBlock?: number;
+  /** Saves deflating a block again. */
+  cache?: BlockCache;
   /** Hears the length of each block's output, in order. */
   onBlock?: (length: number) => void;
 }
@@ -27,10 +37,12 @@ export class Deflater {
   #buffer: Buffer<ArrayBuffer> | undefined;
   #window: Uint8Array;
   #length = 0;
+  #nextBlock: number;
 
   constructor(options: DeflaterOptions) {
     this.#options = options;
     this.#window = Buffer.from(options.dictionary ?? []);
+    this.#nextBlock = options.firstBlock ?? 0;
   }
 
   async *write(chunk: Uint8Array): AsyncGenerator<Uint8Array> {
@@ -77,7 +89,7 @@ export class Deflater {
   }
 
   #submit(isLast: boolean): void {
-    const { codec, level, scratch, signal } = this.#options;
+    const { codec, level, scratch, signal, cache } = this.#options;
     const buffer = this.#open();
     const dictionaryLength = this.#window.length;
     const length = this.#length;
@@ -86,10 +98,21 @@ export class Deflater {
     this.#length = 0;
 
     const job = { codec, level, memory: buffer.buffer, dictionaryLength, length, isLast };
-    this.#pending.push(async () => {
-      const output = await deflateOnThread(job, signal);
-      return scratch.park(Buffer.from(output.memory, 0, output.length));
-    });
+    const block = this.#nextBlock++;
+    const deflate = async (): Promise<Parcel> => {
+      const inputCrc = cache ? crc32(buffer.subarray(0, dictionaryLength + length)) : 0;
+      const kept = cache?.get(block, inputCrc);
+      if (kept) {
+        const space = Buffer.from(buffer.buffer, 0, kept.length);
+        space.set(kept);
+        return scratch.park(space);
+      }
+      const result = await deflateOnThread(job, signal);
+      const output = Buffer.from(result.memory, 0, result.length);
+      cache?.put(block, inputCrc, output);
+      return scratch.park(output);
+    };
+    this.#pending.push(cache ? () => cache.afterFirst(block, deflate) : deflate);
   }
 
   #keepWindow(window: Uint8Array): void {

@@ -5,7 +5,8 @@ import { crc32 } from './crc32.js';
 import type { Codec } from './deflate-block.js';
 import { Deflater, type DeflaterOptions } from './deflater.js';
 
-export interface GzipOptions extends Pick<DeflaterOptions, 'level' | 'signal' | 'onBlock'> {
+export interface GzipOptions
+  extends Pick<DeflaterOptions, 'level' | 'signal' | 'onBlock' | 'cache'> {
   codec?: Codec;
   scratch?: Scratch;
   /** Makes only some of the blocks of a member that was measured. The output gets gaps for the rest. */
@@ -21,6 +22,7 @@ export interface GzipSums {
 export interface GzipPart {
   /** The first so many bytes that are written only prime the deflater. */
   windowLength: number;
+  firstBlock: number;
   /** Where the first block starts in the deflate stream, and how long that stream is. */
   offset: number;
   deflatedLength: number;
@@ -79,7 +81,8 @@ export class GzipSink implements ByteSink {
 
   async #start(): Promise<Deflater> {
     const { codec = 'zlib', scratch = new Scratch(), part, ...options } = this.#options;
-    this.#deflater = new Deflater({ ...options, codec, scratch, dictionary: this.#window });
+    const resumed = { dictionary: this.#window, firstBlock: part?.firstBlock };
+    this.#deflater = new Deflater({ ...options, ...resumed, codec, scratch });
     await this.#output.write(HEADER);
     this.#position = part?.offset ?? 0;
     if (part) await this.#output.write(part.offset);

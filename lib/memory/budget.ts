@@ -6,6 +6,10 @@ export class Budget {
   used = 0;
   /** The part of `used` that belongs to archives whose reader has stopped. */
   stalled = 0;
+  /** What a cache holds beside `used`. */
+  cached = 0;
+  /** Has that cache give way, when the two together pass the limit. */
+  onShortage: (() => void) | undefined;
 
   constructor(limit: number = Infinity) {
     this.limit = limit;

@@ -82,3 +82,16 @@ export const BATCH = {
 
 /** Stored local files that a thread reads and sums in one pass. Two fit in the read-ahead. */
 export const WHOLE_FILE = { minSize: MIB, maxSize: 12 * MIB } as const;
+
+/** What pinned plans have compressed, and the whole of the smallest archives. */
+export const CACHE = {
+  /** The most that it takes of the memory limit. */
+  share: 1 / 4,
+  /** The largest archive that is kept whole. */
+  archiveBytes: MIB,
+  /** What an item takes beside its bytes and its key. */
+  itemBytes: 400,
+  /** For so long after its last use, a plan does not give way to another. */
+  inUseMs: 2000,
+  idleMs: 60_000,
+} as const;

@@ -101,6 +101,8 @@ export class Scratch {
     this.#held += bytes;
     this.#memory.used += bytes;
     if (this.#isStalled) this.#memory.stalled += bytes;
+    const { used, cached, limit, onShortage } = this.#memory;
+    if (cached > 0 && used + cached > limit) onShortage?.();
   }
 
   /** Puts aside a view of a buffer from `take`, until `open` or `discard`. */

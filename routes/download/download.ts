@@ -31,7 +31,7 @@ export function sendArchive(
 ): Promise<void> {
   const decide: Prepare<Delivery> = async (caller, download) => {
     const archive = await prepare(caller, download);
-    return archive && decideDelivery(archive, reply.request);
+    return archive && decideDelivery(archive, reply.request, caller);
   };
   return sendDelivery(context, reply, decide, listener);
 }
@@ -43,20 +43,21 @@ export async function sendDelivery(
   decide: Prepare<Delivery>,
   listener?: DownloadListener,
 ): Promise<void> {
-  const { activity, metrics, downloadListeners } = context;
+  const { admit, metrics, downloadListeners } = context;
   const listeners = listener ? [listener, ...downloadListeners] : downloadListeners;
   const report = new DownloadReport(reply, metrics, listeners);
   if (reply.request.method === 'HEAD') {
-    return sendHeadOnly(reply, await activity.run(reply, (caller) => decide(caller, report)));
+    return sendHeadOnly(reply, await admit(reply, (caller) => decide(caller, report)));
   }
 
+  const send = async (caller: Caller): Promise<Delivery | undefined> => {
+    const decided = await decide(caller, report);
+    if (decided) await sendBody(reply, decided, report, caller);
+    return decided;
+  };
   let delivery: Delivery | undefined;
   try {
-    delivery = await activity.runDownload(reply, async (caller) => {
-      const decided = await decide(caller, report);
-      if (decided) await sendBody(reply, decided, report, caller);
-      return decided;
-    });
+    delivery = await admit(reply, send, 'download');
   } catch (error) {
     if (error instanceof ClientLeft) {
       report.cancelled();

@@ -19,7 +19,7 @@ export interface GatewayContext extends Context {
 
 /** Answers one request: with the application's reply as it is, or with the archive of its list. */
 export async function answerRequest(context: GatewayContext, reply: FastifyReply): Promise<void> {
-  const { lists, proxies, service, settings, upstream } = context;
+  const { lists, proxies, settings, upstream } = context;
   const { raw: response, request } = reply;
   // The application's reply outlives the first of the two admissions below, so it has its own signal.
   const controller = new AbortController();
@@ -31,7 +31,7 @@ export async function answerRequest(context: GatewayContext, reply: FastifyReply
   };
   response.on('timeout', onTimeout);
   try {
-    const { message, kind } = await context.activity.run(reply, async (caller) => {
+    const { message, kind } = await context.admit(reply, async (caller) => {
       abortWith(caller);
       if (request.headers.expect && request.raw.httpVersion === '1.1') response.writeContinue();
       const headers = requestHeaders(request.raw, proxies.trusts(request.socket.remoteAddress));
@@ -48,7 +48,7 @@ export async function answerRequest(context: GatewayContext, reply: FastifyReply
       });
       const list = { kind, body, headers: message.headers, requestHeaders: request.headers };
       const archive = await lists.plan(list, caller, (text) => download.setReference(text));
-      return deliverList(request, archive, { message, kind }, service.cacheRecords);
+      return deliverList(request, archive, { message, kind }, { records: lists.records, caller });
     });
   } catch (error) {
     if (!response.headersSent) throw error;

@@ -1,10 +1,11 @@
 import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { FastifyRequest } from 'fastify';
 import type { Archive } from '../../src/archive/archive.js';
-import type { CacheRecords } from '../../src/bundles/stores/cache-records.js';
 import { isMarker, type ListKind } from '../../src/gateway/markers.js';
-import { claimValidator } from '../../src/gateway/validators.js';
+import type { GatewayRecords } from '../../src/gateway/records.js';
+import { bindValidator } from '../../src/gateway/validators.js';
 import { type Delivery, decideDelivery } from '../../src/response/delivery.js';
+import type { Caller } from '../../src/scope.js';
 import { replyHeaders } from './headers.js';
 
 /** These describe the list's own bytes, or are decided here. */
@@ -26,15 +27,15 @@ export async function deliverList(
   request: FastifyRequest,
   archive: Archive,
   { kind, message }: { kind: ListKind; message: IncomingMessage },
-  records: CacheRecords,
+  { records, caller }: { records: GatewayRecords; caller: Caller },
 ): Promise<Delivery> {
-  if (kind === 'esri') return decideDelivery(archive, request);
+  if (kind === 'esri') return decideDelivery(archive, request, caller);
 
   const usable = await usableValidators(request, archive, message.headers, records);
   // Browsers do not resume by a weak ETag, and frameworks make one for every reply unasked.
   const etag = usable.etag?.startsWith('W/') ? undefined : usable.etag;
   const headers = translateConditions(request.headers, usable.known, archive);
-  const delivery = decideDelivery(archive, { method: request.method, headers });
+  const delivery = await decideDelivery(archive, { method: request.method, headers }, caller);
   if (delivery.problem) return delivery;
 
   const theirs = replyHeaders(message, (name) => isMarker(name) || DESCRIBES_THE_LIST.test(name));
@@ -73,12 +74,12 @@ async function usableValidators(
   { log, originalUrl: url }: FastifyRequest,
   { etag = '' }: Archive,
   headers: IncomingHttpHeaders,
-  records: CacheRecords,
+  records: GatewayRecords,
 ): Promise<ApplicationValidators> {
   const known: string[] = [];
   const ifUsable = async (validator: string | undefined): Promise<string | undefined> => {
     if (!validator) return undefined;
-    const standing = await claimValidator(records, { url, validator, etag });
+    const standing = await bindValidator(records, { url, validator, etag });
     if (standing === 'known') known.push(validator);
     return standing === 'taken' ? undefined : validator;
   };

@@ -10,8 +10,9 @@ export interface Levels {
   downloads: number;
   memory: number;
   spool: number;
+  cache: number;
   quotas: Record<string, Quota>;
-  openBundles: { bundles: number; bytes: number };
+  openPlans: { plans: number; bytes: number };
   webhooks: number;
 }
 
@@ -59,9 +60,14 @@ export class Metrics {
   readonly #active = new Gauge(this.#named('active_downloads', 'Downloads under way.'));
   readonly #memory = new Gauge(this.#named('buffer_bytes', 'Buffers in use, in memory.'));
   readonly #spool = new Gauge(this.#named('spool_bytes', 'Buffers in use, on disk.'));
-  readonly #openBundles = new Gauge(this.#named('open_bundles', 'Bundles held in memory.'));
+  readonly #cache = new Gauge(
+    this.#named('cache_bytes', 'Compressed data that is kept for reuse.'),
+  );
+  readonly #openBundles = new Gauge(
+    this.#named('open_bundles', 'Plans of links and lists held in memory.'),
+  );
   readonly #openBundleBytes = new Gauge(
-    this.#named('open_bundle_bytes', "What open bundles hold of the heap's quota."),
+    this.#named('open_bundle_bytes', "What open plans hold of the heap's quota."),
   );
   readonly #webhooks = new Gauge(this.#named('webhooks_queued', 'Webhooks not yet delivered.'));
   readonly #used = this.#byQuota('capacity_used', 'What is in use of each quota.');
@@ -80,8 +86,9 @@ export class Metrics {
     this.#active.set(levels.downloads);
     this.#memory.set(levels.memory);
     this.#spool.set(levels.spool);
-    this.#openBundles.set(levels.openBundles.bundles);
-    this.#openBundleBytes.set(levels.openBundles.bytes);
+    this.#cache.set(levels.cache);
+    this.#openBundles.set(levels.openPlans.plans);
+    this.#openBundleBytes.set(levels.openPlans.bytes);
     this.#webhooks.set(levels.webhooks);
     for (const [quota, { used, limit, waiting }] of Object.entries(levels.quotas)) {
       this.#used.set({ quota }, used);

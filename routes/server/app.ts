@@ -32,7 +32,7 @@ export function buildApp(settings: Settings, logDestination?: DestinationStream)
   const destination = logDestination ?? standardOutput(() => metrics.droppedLogLines.inc());
   const log = createLogger(settings, destination);
   const context = openContext(settings, log, metrics);
-  const { activity, proxies, service } = context;
+  const { admission, proxies, service } = context;
 
   const fastify = createHttpServer(context, log, {
     rewriteUrl: (request) => proxies.localUrl(request),
@@ -56,11 +56,11 @@ export function buildApp(settings: Settings, logDestination?: DestinationStream)
     listenAsGateway: async () => gateway && listen(gateway, settings, 'gatewayPort'),
     async stop(): Promise<void> {
       // Before the server begins to close, so that probes are answered as usual meanwhile.
-      await activity.drain(settings.shutdownGrace);
+      await admission.drain(settings.shutdownGrace);
       await gateway?.close();
       await fastify.close();
     },
-    abort: () => activity.abortAll(),
+    abort: () => admission.abortAll(),
   };
 }
 

@@ -34,6 +34,8 @@ export interface Archive extends Validators {
   /** The manifest's `reference`. */
   reference?: string;
   part?: PartNumber;
+  /** False where what a client holds up to `offset` cannot be shown to fit what follows it now. */
+  canResumeAt?(offset: number, caller: Caller): Promise<boolean>;
   /**
    * Writes the archive or a range of it, and rejects unless all of it was right. A fault can come
    * to light after the last byte of a range, so only the promise tells of success. `sink` must

@@ -1,29 +1,71 @@
 import { ByteOutput } from '../../lib/io/output.js';
 import type { ByteSink } from '../../lib/io/sink.js';
+import { CACHE } from '../../lib/memory/policy.js';
+import type { Lease } from '../capacity/quota.js';
 import { checkArchiveSize } from '../plan/limits.js';
 import type { Plan } from '../plan/plan.js';
-import { type Caller, inScope, type Resources, type Scope } from '../scope.js';
+import { type Caller, inScope, type Limits, type Resources, type Scope } from '../scope.js';
 import { asProblem } from '../source-faults.js';
 import type { ByteRange } from '../sources/source.js';
-import type { Archive, ArchiveFormat, Validators, WriteOptions } from './archive.js';
+import type { Archive, ArchiveFormat, WriteOptions } from './archive.js';
 import { FORMATS } from './formats/formats.js';
-import { PinnedSources, type PinOptions } from './pins/pinned-sources.js';
-import { Layout } from './ranges/layout.js';
+import type { ByteCache, PlanCache } from './open/byte-cache.js';
+import type { OpenPlans } from './open/open-plans.js';
+import { LocalPins } from './pins/local-pins.js';
+import { Notes } from './pins/notes.js';
+import { PinnedSources } from './pins/pinned-sources.js';
+import { sourceCount } from './pins/source-index.js';
+import { LAYOUT_BYTES_PER_ENTRY, Layout } from './ranges/layout.js';
+import { placeInSource } from './ranges/partial-entry.js';
 import { Reading } from './read/reading.js';
 import { ClientSink } from './write/client-sink.js';
 import { writeContainer } from './write/write-container.js';
 
+/** The objects around an open plan, and room for the checkpoints of its downloads. */
+const OPEN_PLAN_BYTES = 32 * 1024;
+
+/** What all archives of one archiver draw on. */
+export interface Workshop {
+  resources: Resources;
+  openPlans: OpenPlans;
+  byteCache: ByteCache;
+}
+
+/** An archive's length and the place of each entry, as far as its plan decides them. */
+export interface Extent {
+  layout: Layout | undefined;
+  size: number | undefined;
+}
+
 /** What makes an archive of a pinned plan answer conditions and ranges. */
-export interface Pinning extends PinOptions, Pick<Validators, 'lastModified'> {
-  /** Gives the ETag's text. Where there is no length, the bytes are also those of the codec. */
-  tagOf(hasLength: boolean): Promise<string>;
+export interface Pinning {
+  notes: Notes;
+  cache: PlanCache;
+  /** The ETag's text. */
+  tag: string;
+  /** Present for a link. Its lease pays for what is kept about its local files. */
+  link?: { lease: Lease; lastModified: Date | undefined };
+  /** The signal of the request that has just pinned the plan, if one has. */
+  checkedFor?: AbortSignal;
 }
 
-export interface OpenOptions extends Pick<Archive, 'reference'> {
-  pinning?: Pinning;
+export async function extentOf(plan: Plan, limits: Limits, signal: AbortSignal): Promise<Extent> {
+  const { container, wrapper } = FORMATS[plan.options.format];
+  const wrappedSize = wrapper?.sizeOf(plan);
+  const canHaveLength = !wrapper || wrappedSize !== undefined;
+  const layout = canHaveLength ? await Layout.of(plan, container, signal) : undefined;
+  const size = wrappedSize ?? layout?.size;
+  checkArchiveSize(size ?? 0, limits);
+  return { layout, size };
 }
 
-/** A plan, and the way from it to a sink. Nothing in it belongs to one request. */
+/** What an open plan's layout and notes take of the heap. */
+export function openBytes(plan: Plan): number {
+  const perSource = LAYOUT_BYTES_PER_ENTRY + Float64Array.BYTES_PER_ELEMENT;
+  return OPEN_PLAN_BYTES + perSource * sourceCount(plan);
+}
+
+/** A plan, and the way from it to a sink. Any number of requests may share it. */
 export class PlannedArchive implements Archive {
   readonly filename: string;
   readonly format: ArchiveFormat;
@@ -37,30 +79,19 @@ export class PlannedArchive implements Archive {
   readonly #plan: Plan;
   readonly #layout: Layout | undefined;
   readonly #pins: PinnedSources | undefined;
+  readonly #cache: PlanCache | undefined;
   readonly #resources: Resources;
+  /** Whether the archive is worth keeping whole, and a look at the disk shows that it still holds. */
+  readonly #isKeptWhole: boolean;
+  /** The signals of the requests that have checked every local file. */
+  readonly #checked = new WeakSet<AbortSignal>();
 
-  static async of(
+  constructor(
     plan: Plan,
+    { layout, size }: Extent,
     resources: Resources,
-    signal: AbortSignal,
-    options: OpenOptions = {},
-  ): Promise<PlannedArchive> {
-    const { container, wrapper } = FORMATS[plan.options.format];
-    const wrappedSize = wrapper?.sizeOf(plan);
-    const canHaveLength = !wrapper || wrappedSize !== undefined;
-    const layout = canHaveLength ? await Layout.of(plan, container, signal) : undefined;
-    const size = wrappedSize ?? layout?.size;
-    checkArchiveSize(size ?? 0, resources.limits);
-    const tag = await options.pinning?.tagOf(size !== undefined);
-    return new PlannedArchive(plan, resources, { ...options, layout, size, tag });
-  }
-
-  private constructor(
-    plan: Plan,
-    resources: Resources,
-    parts: OpenOptions & { layout?: Layout; size?: number; tag?: string },
+    { pinning, reference }: { pinning?: Pinning; reference?: string } = {},
   ) {
-    const { pinning, size, tag } = parts;
     // Fresh salts make every download of an encrypted archive differ.
     const isEncrypted = plan.options.password !== undefined;
     this.filename = plan.options.filename;
@@ -69,28 +100,67 @@ export class PlannedArchive implements Archive {
     this.entries = plan.entries.length;
     this.size = size;
     this.acceptsRanges = pinning !== undefined && size !== undefined && !isEncrypted;
-    this.etag = tag && `${isEncrypted ? 'W/' : ''}"${tag}"`;
-    this.lastModified = pinning?.lastModified;
-    this.reference = parts.reference;
+    this.etag = pinning && `${isEncrypted ? 'W/' : ''}"${pinning.tag}"`;
+    this.lastModified = pinning?.link?.lastModified;
+    this.reference = reference;
     this.#plan = plan;
-    this.#layout = pinning && parts.layout;
-    this.#pins = pinning && new PinnedSources(plan, pinning, this.acceptsRanges);
+    this.#layout = pinning && layout;
+    this.#cache = pinning?.cache;
     this.#resources = resources;
+    this.#isKeptWhole = this.acceptsRanges && (size ?? 0) <= CACHE.archiveBytes && isAllLocal(plan);
+    if (!pinning) return;
+    const { notes, link, checkedFor } = pinning;
+    const files = link && new LocalPins(plan, notes, link.lease);
+    this.#pins = new PinnedSources(plan, notes, this.acceptsRanges, files);
+    if (checkedFor) this.#checked.add(checkedFor);
   }
 
-  /** Rejects where a stored plan can be seen not to hold any more, at a cost that does not grow. */
-  async check(caller: Caller): Promise<void> {
-    const pins = this.#pins;
-    if (pins?.notes.failure) throw pins.notes.failure;
-    await inScope(this.#resources, caller, async (scope) => pins?.files.checkFew(scope));
-  }
+  // These are fields, so that a door can spread an archive into one of its own.
 
-  async write(sink: ByteSink, options: WriteOptions): Promise<{ skipped: number }> {
+  /** Rejects where a link can be seen not to hold any more, at a cost that does not grow. */
+  readonly check = async (caller: Caller): Promise<void> => {
+    const { files, notes } = this.#pins ?? {};
+    if (!files) return;
+    if (notes?.failure) throw notes.failure;
+    const isAll = await inScope(this.#resources, caller, (scope) => files.checkFew(scope));
+    if (isAll) this.#checked.add(caller.signal);
+  };
+
+  readonly canResumeAt = async (offset: number, caller: Caller): Promise<boolean> => {
+    const [plan, layout, pins] = [this.#plan, this.#layout, this.#pins];
+    if (!pins || !layout) return false;
+    const { files, notes } = pins;
+    if (!files) {
+      await notes.catchUp();
+      return !notes.failure;
+    }
+    const plainOffset = FORMATS[this.format].wrapper?.plainOffsetOf(plan, offset) ?? offset;
+    const place = placeInSource(plan, layout, plainOffset);
+    if (!place) return true;
+    return inScope(this.#resources, caller, (scope) =>
+      files.canResumeAt(place.source, place.offset, scope),
+    );
+  };
+
+  readonly write = async (sink: ByteSink, options: WriteOptions): Promise<{ skipped: number }> => {
+    const { range, signal, onEntry } = options;
+    const { etag = '', size = 0 } = this;
+    const isKept = this.#isKeptWhole && this.#checked.has(signal) && !this.#pins?.notes.failure;
+    const cache = isKept && !onEntry ? this.#cache : undefined;
+    const kept = cache?.getArchive(etag);
+    if (kept) {
+      await sink.write(kept.subarray(range?.start, range?.end));
+      return { skipped: this.#plan.missing.length };
+    }
     try {
       return await inScope(this.#resources, options, async (scope) => {
-        const client = new ClientSink(sink, scope);
+        const copy = cache && !range ? scope.scratch.take(size) : undefined;
+        const client = new ClientSink(sink, scope, copy);
         try {
-          return { skipped: await this.#write(client, scope, options) };
+          const skipped = await this.#write(client, { ...scope, cache: this.#cache }, options);
+          if (copy) cache?.putArchive(etag, copy);
+          if (copy) scope.scratch.give(copy);
+          return { skipped };
         } catch (error) {
           throw asProblem(error);
         } finally {
@@ -98,20 +168,19 @@ export class PlannedArchive implements Archive {
         }
       });
     } finally {
-      await this.#pins?.notes.save();
+      void this.#pins?.notes.save();
     }
-  }
+  };
 
   async #write(sink: ByteSink, scope: Scope, options: WriteOptions): Promise<number> {
-    const { range, onEntry } = options;
+    const { range, onEntry, onSourceAnswered: onFirstAnswer } = options;
     const { scratch, signal } = scope;
-    const [plan, layout, pins] = [this.#plan, this.#layout, this.#pins];
-    if (pins?.notes.failure) throw pins.notes.failure;
+    const [plan, layout] = [this.#plan, this.#layout];
     const { container, wrapper } = FORMATS[this.format];
     const output = new ByteOutput(sink, { window: range, scratch, signal });
     const reading = new Reading(plan, container, scope, {
-      pins,
-      onFirstAnswer: options.onSourceAnswered,
+      pins: this.#usablePins(),
+      onFirstAnswer,
     });
 
     let skipped = plan.missing.length;
@@ -123,4 +192,18 @@ export class PlannedArchive implements Archive {
     else await writePlain(output, range);
     return skipped;
   }
+
+  /** A failure ends a link. Any other archive only stops resuming, and trusting its CRCs. */
+  #usablePins(): PinnedSources | undefined {
+    const pins = this.#pins;
+    if (!pins?.notes.failure) return pins;
+    if (pins.files) throw pins.notes.failure;
+    return new PinnedSources(this.#plan, new Notes(sourceCount(this.#plan)), false);
+  }
+}
+
+function isAllLocal({ entries, archives }: Plan): boolean {
+  return [...entries, ...archives].every(
+    ({ location }) => !location || ['file', 'inline', 'member'].includes(location.kind),
+  );
 }

@@ -1,28 +1,37 @@
+import type { Archive } from '../archive/archive.js';
 import type { Archiver } from '../archiver.js';
-import type { BundleStatus } from '../client/replies.js';
+import type { BundleStatus, DownloadCounts, LastError } from '../client/replies.js';
 import type { Manifest } from '../manifest/schema.js';
 import { Problem } from '../problem.js';
 import type { Caller } from '../scope.js';
-import type { Bundle } from './bundle.js';
 import { createBundle, type NewBundle } from './creation.js';
-import { bundleNotFound } from './open/load.js';
-import { OpenBundles } from './open/open-bundles.js';
+import { BundleOpener } from './open.js';
 import { tokenOf } from './parts/stored-parts.js';
-import type { BundleRecord } from './record.js';
+import type { BundleRecord, StoredPart } from './record.js';
 import { DownloadCounter } from './status/counter.js';
 import { statusOf } from './status/status.js';
 import type { BundleStore, WarningListener } from './stores/store.js';
-import { Token } from './token.js';
+import { bundleNotFound, Token } from './token.js';
+
+/** What a valid link leads to. */
+export interface Bundle extends Archive {
+  /** Present if the bundle was split. Its own archive is then empty, and not to be sent. */
+  parts?: StoredPart[];
+  /** Rejects where the bundle can be seen not to hold any more, at a cost that does not grow. */
+  check(caller: Caller): Promise<void>;
+  /** Adds one to a count of its status, without waiting for the store. */
+  count(what: keyof DownloadCounts, error?: LastError): void;
+}
 
 /** Makes, opens and revokes bundles, and keeps their status. */
 export class Bundles {
-  readonly cache: OpenBundles;
+  readonly opener: BundleOpener;
   readonly #archiver: Archiver;
   readonly #store: BundleStore;
   readonly #counter: DownloadCounter;
 
   constructor(archiver: Archiver, store: BundleStore, onWarning: WarningListener) {
-    this.cache = new OpenBundles(archiver, store, onWarning);
+    this.opener = new BundleOpener(archiver, store, onWarning);
     this.#archiver = archiver;
     this.#store = store;
     this.#counter = new DownloadCounter(store, onWarning);
@@ -34,7 +43,7 @@ export class Bundles {
 
   async open(id: string, caller: Caller): Promise<Bundle> {
     const token = parse(id);
-    const { record, archive } = await this.cache.open(token, caller);
+    const { record, archive } = await this.opener.open(token, caller);
     return {
       ...archive,
       part: record.part,
@@ -45,7 +54,7 @@ export class Bundles {
 
   async status(id: string, caller: Caller): Promise<BundleStatus> {
     const token = parse(id);
-    const { record, archive } = await this.cache.open(token, caller);
+    const { record, archive } = await this.opener.open(token, caller);
     return statusOf(token, record, archive.size, this.#counter);
   }
 
@@ -59,15 +68,14 @@ export class Bundles {
   }
 
   /** To be awaited while the store is still open. */
-  async close(): Promise<void> {
-    this.cache.close();
-    await this.#counter.save();
+  close(): Promise<void> {
+    return this.#counter.save();
   }
 
   /** A bundle that is damaged, or too large to be opened here, can still be revoked. */
   async #recordToRevoke(token: Token, caller: Caller): Promise<Partial<BundleRecord>> {
     try {
-      return (await this.cache.open(token, caller)).record;
+      return (await this.opener.open(token, caller)).record;
     } catch (error) {
       const isForGood =
         error instanceof Problem && (error.code === 'bundle_damaged' || error.status === 413);

@@ -33,6 +33,8 @@ interface Job {
 
 /** A job whose plan is ready. All its records have the same times. */
 interface Saving extends Job {
+  /** That of the bundle itself. Each part has its own. */
+  token: Token;
   createdAt: number;
   expiresAt: Date;
 }
@@ -44,11 +46,12 @@ export async function createBundle(job: Job): Promise<NewBundle> {
   const { archiver, store, manifest, caller } = job;
   // Before the work, which may be long.
   await store.check();
-  const pinned = await archiver.pin(manifest, caller);
+  const token = Token.create();
+  const pinned = await archiver.pin(manifest, caller, token.key);
 
   const createdAt = Date.now();
   const expiresAt = new Date(createdAt + manifest.expiresIn * 1000);
-  const saving = { ...job, createdAt, expiresAt };
+  const saving = { ...job, token, createdAt, expiresAt };
   const saved: Saved =
     manifest.partSize === undefined
       ? { ...(await saveArchive({ plan: pinned.plan }, saving)), warnings: [] }
@@ -77,7 +80,7 @@ async function saveInParts(plan: Plan, partSize: number, saving: Saving): Promis
 /** Also holds the whole to the server's limit on an archive's size. */
 async function sizeAsOne(plan: Plan, { archiver, caller }: Job): Promise<number | undefined> {
   try {
-    return (await archiver.open(plan, caller)).size;
+    return (await archiver.layOut(plan, caller)).size;
   } catch (error) {
     if (error instanceof Problem && error.code === 'zip64_required') return undefined;
     throw error;
@@ -100,7 +103,7 @@ async function saveShares(
       const part = { number: index + 1, of: shares.length };
       const cut = partPlan(plan, share, part);
       const measured = plan.gzip ? await archiver.measureWhole(cut, caller) : cut;
-      parts.push(await saveArchive({ plan: measured, part }, saving));
+      parts.push(await saveArchive({ plan: measured, part }, { ...saving, token: Token.create() }));
     }
     const empty = { options: plan.options, entries: [], archives: [], missing: [] };
     return { id: await saveRecord({ plan: empty, parts }, saving), parts };
@@ -113,14 +116,14 @@ async function saveShares(
 
 async function saveArchive(record: BundleRecord, saving: Saving): Promise<StoredPart> {
   const { plan } = record;
-  const { filename, size, entries } = await saving.archiver.open(plan, saving.caller);
+  const { size } = await saving.archiver.layOut(plan, saving.caller);
   const codec = isDeflated(plan) ? await codecId(plan.options.codec) : undefined;
-  return { id: await saveRecord({ ...record, codec }, saving), filename, size, entries };
+  const id = await saveRecord({ ...record, codec }, saving);
+  return { id, filename: plan.options.filename, size, entries: plan.entries.length };
 }
 
 async function saveRecord(record: BundleRecord, saving: Saving): Promise<string> {
-  const { store, manifest, caller, createdAt, expiresAt } = saving;
-  const token = Token.create();
+  const { store, manifest, caller, token, createdAt, expiresAt } = saving;
   const { reference } = manifest;
   const times = { createdAt, expiresAt: expiresAt.getTime() };
   const bytes = await encodeRecord({ ...record, ...times, reference }, caller.signal);

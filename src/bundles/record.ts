@@ -37,10 +37,6 @@ export interface StoredPart {
   entries: number;
 }
 
-export interface StoredRecord extends BundleRecord {
-  version: number;
-}
-
 /** The first line. `heapBytes` lets a reader ask for all its memory before it has used any. */
 type Head = BundleRecord & { heapBytes?: number };
 
@@ -67,7 +63,7 @@ export async function decodeRecord(
   bytes: Buffer,
   signal: AbortSignal,
   lease?: Lease,
-): Promise<StoredRecord> {
+): Promise<BundleRecord> {
   const [version = 0] = bytes;
   if (version < 1 || version > RECORD_VERSION) {
     const detail = `the link was made by a later release (record version ${version})`;
@@ -87,7 +83,7 @@ export async function decodeRecord(
   }
   if (!head) throw new Problem('bundle_damaged', "the link's record is empty; make a new link");
   const { heapBytes: _, ...record } = head;
-  return { ...record, version };
+  return record;
 }
 
 /** Most files of a folder are named as their path, and the two can be one string. */

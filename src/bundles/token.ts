@@ -1,4 +1,5 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { Problem } from '../problem.js';
 
 const ID_BYTES = 24;
 /** `ID_BYTES` as base64url. A leading dash would read as an option on a command line. */
@@ -79,4 +80,8 @@ export class Token {
 
 function derive(id: string, purpose: string): Buffer {
   return Buffer.from(hkdfSync('sha256', id, 'zipspout link', purpose, 32));
+}
+
+export function bundleNotFound(): Problem {
+  return new Problem('bundle_not_found', 'this link has expired, was revoked, or never existed');
 }

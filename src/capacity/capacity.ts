@@ -77,7 +77,8 @@ function heapQuota({ oldSpace, memory }: Machine, memoryLimit: number): Quota {
   });
 }
 
-function places(limit: number, subject: string, waitMs: number): Quota {
+/** A quota of so many places, for which a request may wait `waitMs`. */
+export function places(limit: number, subject: string, waitMs: number): Quota {
   const tooLarge = (): Problem => new Problem('busy', `one request needs more than ${subject}`);
   return new Quota({ limit, subject, waitMs, tooLarge });
 }

@@ -112,11 +112,12 @@ export class Quota {
   }
 }
 
-/** What one request, or one cached bundle, holds of a quota. Whoever makes one releases it. */
+/** What one request, or one open plan, holds of a quota. Whoever makes one releases it. */
 export class Lease {
   readonly #quota: Quota;
   #held = 0;
   #isReleased = false;
+  readonly #listeners: (() => void)[] = [];
 
   constructor(quota: Quota) {
     this.#quota = quota;
@@ -153,6 +154,13 @@ export class Lease {
   release(): void {
     this.shrinkTo(0);
     this.#isReleased = true;
+    for (const listener of this.#listeners.splice(0)) listener();
+  }
+
+  /** Ties something else that its holder uses to the lease's end. */
+  onRelease(listener: () => void): void {
+    if (this.#isReleased) listener();
+    else this.#listeners.push(listener);
   }
 
   /** As `grow`, but tells whether there was room. */

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { mapInOrder } from '../../lib/io/ordered-window.js';
 import type { Archive } from '../archive/archive.js';
+import type { NoteStore } from '../archive/pins/notes.js';
 import type { Archiver } from '../archiver.js';
 import { parseManifestBytes } from '../manifest/parse.js';
 import type { ManifestEntry } from '../manifest/schema.js';
@@ -13,6 +14,7 @@ import { asListFault, invalidList, type List, readAt } from './lists/list.js';
 import { choosePassedHeaders, parseModZipList } from './lists/mod-zip.js';
 import { type LocatedSource, Locations } from './locations.js';
 import { type ListKind, textOf } from './markers.js';
+import { GatewayRecords } from './records.js';
 
 /** A list as an application has sent it, in answer to a client's request. */
 export interface ListReply {
@@ -30,6 +32,7 @@ const placeInManifest = (index: number): string => `entry ${index + 1}`;
 
 /** Turns the lists of an application into archives that resume, here or on another replica. */
 export class ListPlanner {
+  readonly records: GatewayRecords;
   readonly #service: Service;
   readonly #settings: Settings;
   readonly #locations: Locations;
@@ -37,6 +40,7 @@ export class ListPlanner {
   readonly #locationArchiver: Archiver;
 
   constructor(service: Service, settings: Settings, upstream: string) {
+    this.records = new GatewayRecords(service.store);
     this.#service = service;
     this.#settings = settings;
     this.#locations = new Locations(settings.locations, upstream);
@@ -59,9 +63,11 @@ export class ListPlanner {
     const blameList = (error: unknown): never => {
       throw asListFault(error, placeOf);
     };
-    const archiver = reply.kind === 'mod_zip' ? this.#locationArchiver : undefined;
-    const options = { archiver, identify: withoutSignature };
-    const archive = await this.#service.planResumable(manifest, caller, options).catch(blameList);
+    const archiver = reply.kind === 'mod_zip' ? this.#locationArchiver : this.#service.archiver;
+    const openNotes = (identity: string): NoteStore =>
+      this.records.notesOf(identity, this.#service.onWarning);
+    const options = { identify: withoutSignature, openNotes };
+    const archive = await archiver.planResumable(manifest, caller, options).catch(blameList);
     return { ...archive, write: (sink, given) => archive.write(sink, given).catch(blameList) };
   }
 

@@ -1,7 +1,7 @@
-import type { CacheRecords } from '../bundles/stores/cache-records.js';
 import { Token } from '../bundles/token.js';
+import type { GatewayRecords } from './records.js';
 
-/** A claim is kept for at least this long after its last use, and at most twice as long. */
+/** A validator stays bound for at least this long after its last use, and at most twice as long. */
 const LIFETIME_MS = 24 * 60 * 60_000;
 
 /**
@@ -11,7 +11,7 @@ const LIFETIME_MS = 24 * 60 * 60_000;
  */
 export type Standing = 'known' | 'new' | 'taken';
 
-interface Claim {
+interface Binding {
   etag: string;
   renewAt: number;
 }
@@ -22,29 +22,28 @@ interface Claim {
  * unchanged validator would then join old bytes to new. So a validator belongs to the first archive
  * that it came with at that URL, until it has gone unused for a day.
  */
-export async function claimValidator(
-  records: CacheRecords,
+export async function bindValidator(
+  records: GatewayRecords,
   { url, validator, etag }: { url: string; validator: string; etag: string },
 ): Promise<Standing> {
   const { store } = records;
   const token = Token.derive(JSON.stringify(['validator', url, validator]));
   const now = Date.now();
   const expiresAt = new Date(now + 2 * LIFETIME_MS);
-  const seal = (owner: string): Buffer => {
-    const claim: Claim = { etag: owner, renewAt: now + LIFETIME_MS };
-    return token.seal(Buffer.from(JSON.stringify(claim)));
-  };
-  const read = async (): Promise<Claim | undefined> => {
+  const encode = (owner: string): Buffer =>
+    Buffer.from(JSON.stringify({ etag: owner, renewAt: now + LIFETIME_MS } satisfies Binding));
+  const read = async (): Promise<Binding | undefined> => {
     const stored = await store.get(token.key);
     const text = stored && token.open(stored.record)?.toString();
-    return text ? (JSON.parse(text) as Claim) : undefined;
+    return text ? (JSON.parse(text) as Binding) : undefined;
   };
 
-  const claim = await read();
-  if (!claim) {
-    await records.add(token.key, seal(etag), expiresAt);
+  const binding = await read();
+  if (!binding) {
+    await records.add(token, encode(etag), expiresAt);
     return (await read())?.etag === etag ? 'new' : 'taken';
   }
-  if (claim.renewAt <= now) await store.put(token.key, seal(claim.etag), expiresAt);
-  return claim.etag === etag ? 'known' : 'taken';
+  if (binding.renewAt <= now)
+    await store.put(token.key, token.seal(encode(binding.etag)), expiresAt);
+  return binding.etag === etag ? 'known' : 'taken';
 }

@@ -1,4 +1,5 @@
 import { Archiver as Engine } from '../archiver.js';
+import { Admission } from '../capacity/admission.js';
 import type { ZipspoutError } from '../client/error.js';
 import type { ManifestInput } from '../manifest/input.js';
 import { parseManifest } from '../manifest/parse.js';
@@ -6,32 +7,47 @@ import { Problem } from '../problem.js';
 import { inspectRoot } from '../settings/root.js';
 import { type ApiOptions, parseApiOptions, parseArchiverOptions } from '../settings.js';
 import { withoutSignature } from '../sources/http/signed-url.js';
-import { Downloads } from './downloads.js';
 import { toLibraryError } from './errors.js';
-import { LibraryArchive } from './library-archive.js';
+import { Sender } from './sender.js';
 import type { Archive, Archiver, ArchiverOptions, PlanOptions } from './types.js';
+import { toWebResponse } from './web-response.js';
+
+/** With no store behind them, CRCs are worth keeping for long, but in little of the application's heap. */
+const RETENTION = { idleMs: 60 * 60_000, idleBytes: 32 * 1024 * 1024 };
 
 /** Makes one archiver for a whole application: its limits count all of its downloads together. */
 export function createArchiver(options: ArchiverOptions = {}): Archiver {
   const { clientTimeout, maxDownloads, onError = warn, ...sourceOptions } = options;
   const settings = parseArchiverOptions(sourceOptions as ApiOptions);
-  const engine = new Engine(settings);
+  const engine = new Engine(settings, { retention: RETENTION });
   const limits = parseApiOptions({ clientTimeout, maxDownloads });
-  const downloads = new Downloads(limits, engine.capacity.heap, onError);
+  const { heap } = engine.capacity;
+  const admission = new Admission(engine.capacity, limits);
+  const outlet = { admission, heap, clientTimeout: limits.clientTimeout, onError };
 
   async function plan(input: ManifestInput, given: PlanOptions = {}): Promise<Archive> {
     // Each plan has a signal of its own, since the planner listens on it.
     const { signal = new AbortController().signal, resumable = true } = given;
-    const lease = engine.capacity.heap.lease();
+    const lease = heap.lease();
     try {
-      downloads.checkOpen();
+      admission.checkNotDraining();
       const caller = { signal, lease };
       const rules = { maxEntries: settings.maxEntries, inCode: true };
       const manifest = await parseManifest(input, rules);
       const archive = resumable
         ? await engine.planResumable(manifest, caller, { identify: withoutSignature })
         : await engine.plan(manifest, caller);
-      return new LibraryArchive({ archive, heapBytes: lease.held }, downloads);
+      const sender = new Sender(archive, lease.held, outlet);
+      const { filename, mediaType, size, entries } = archive;
+      return {
+        filename,
+        mediaType,
+        size,
+        entries,
+        stream: () => sender.toReadable(),
+        toResponse: (request = { headers: {} }) => toWebResponse(sender, request),
+        send: (request, response) => sender.send(request, response),
+      };
     } catch (error) {
       throw signal.aborted
         ? signal.reason
@@ -42,7 +58,7 @@ export function createArchiver(options: ArchiverOptions = {}): Archiver {
   }
 
   async function close(): Promise<void> {
-    await downloads.close();
+    await admission.drain(0);
     await engine.close();
   }
 

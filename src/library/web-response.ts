@@ -1,9 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ClientLeft } from '../response/client.js';
-import { type ArchiveRequest, decideDelivery } from '../response/delivery.js';
-import { PullChannel } from '../response/pull-channel.js';
-import type { Downloads, Planned } from './downloads.js';
+import type { ArchiveRequest } from '../response/delivery.js';
+import type { PullChannel } from '../response/pull-channel.js';
 import { toLibraryError } from './errors.js';
+import type { Sender } from './sender.js';
 
 /** nginx's status for a request whose client has left. Nobody receives it, but a log may show it. */
 const CLIENT_LEFT = 499;
@@ -17,38 +16,30 @@ const NOT_UNDER_BUN =
 
 /** Answers a web request. It resolves at the first byte, and rejects with a fault before that. */
 export async function toWebResponse(
-  planned: Planned,
-  downloads: Downloads,
+  sender: Sender,
   request: Request | ArchiveRequest,
 ): Promise<Response> {
   if (process.versions.bun) throw toLibraryError(new Error(NOT_UNDER_BUN));
-  const { status, headers, body } = decideDelivery(planned.archive, toArchiveRequest(request));
+  const { status, headers, body } = await sender.decide(toArchiveRequest(request));
   const init = {
     status,
     headers: Object.entries(headers).map(([name, value]) => [name, `${value}`]),
   };
   if (!body) return new Response(null, init);
 
-  const controller = new AbortController();
-  const leave = (): void => controller.abort(new ClientLeft());
-  const signal = isWebRequest(request) ? request.signal : undefined;
-  if (signal?.aborted) leave();
-  signal?.addEventListener('abort', leave);
-
   return new Promise((resolve, reject) => {
     let hasHead = false;
-    const channel = new PullChannel({
-      timeoutMs: downloads.timeoutMs,
-      onStalled: () => controller.abort(downloads.stalled()),
-      onStart(): void {
-        hasHead = true;
-        resolve(new Response(toWebStream(channel, leave), init));
-      },
+    const { channel, watch, leave } = sender.pull(() => {
+      hasHead = true;
+      resolve(new Response(toWebStream(channel, leave), init));
     });
-    downloads.run(planned, body, channel, controller).then((result) => {
+    const signal = isWebRequest(request) ? request.signal : undefined;
+    if (signal?.aborted) leave();
+    signal?.addEventListener('abort', leave);
+    sender.run(body, channel, watch).then((result) => {
       signal?.removeEventListener('abort', leave);
       if (result.outcome !== 'failed') resolve(new Response(null, { status: CLIENT_LEFT }));
-      else if (hasHead) downloads.onError(result.error);
+      else if (hasHead) sender.outlet.onError(result.error);
       else reject(result.error);
     });
   });

@@ -2,10 +2,13 @@ import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
 import type { Socket } from 'node:net';
 import { errorCode } from '../../lib/errors.js';
+import { Problem } from '../problem.js';
 
 // The client behind a Node response: whether it is still there, and how to show it a failure.
 
 export type NodeResponse = ServerResponse | Http2ServerResponse;
+
+type Timed = Partial<Pick<Socket, 'timeout'>> & { setTimeout?(ms: number): unknown };
 
 /** HTTP/2 announces our own reset just as it does the client's. */
 const failed = new WeakSet<NodeResponse>();
@@ -41,6 +44,39 @@ export function watchClient(
   return () => {
     for (const event of events) connection.off(event, leave);
   };
+}
+
+/**
+ * As `watchClient`, and also for a client that has taken nothing for `seconds`. To stop watching
+ * gives the connection back the timeout that its server had set.
+ */
+export function watchResponse(
+  response: NodeResponse,
+  seconds: number,
+  abort: (reason: ClientLeft | Problem) => void,
+): () => void {
+  // The connection's own timer restarts with each read and write, and with progress inside a
+  // write. It also fires while the client is waiting for us, which is not the client's fault.
+  const onSilence = (): void => {
+    if (isBlocked(response)) abort(clientStalled(seconds));
+  };
+  const connection: Timed = isHttp2(response) ? response.stream : response.req.socket;
+  const ours = Math.ceil(seconds * 1000);
+  const theirs = connection.timeout ?? 0;
+  if (ours !== theirs) connection.setTimeout?.(ours);
+  response.on('timeout', onSilence);
+  const unwatchClient = watchClient(response, abort);
+  return () => {
+    unwatchClient();
+    response.off('timeout', onSilence);
+    // Once the response is over, Node has already set the timeout of an idle connection.
+    if (ours !== theirs && connection.timeout === ours) connection.setTimeout?.(theirs);
+  };
+}
+
+export function clientStalled(seconds: number): Problem {
+  const detail = `the client took nothing for ${seconds} s (ZIPSPOUT_CLIENT_TIMEOUT)`;
+  return new Problem('request_timeout', detail);
 }
 
 /** Whether bytes are waiting for the client to take them. */

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import type { Archive } from '../archive/archive.js';
 import { Problem } from '../problem.js';
+import type { Caller } from '../scope.js';
 import type { ByteRange } from '../sources/source.js';
 import { checkConditions, isSameVersion } from './conditions.js';
 import { contentDisposition } from './disposition.js';
@@ -24,7 +25,11 @@ export interface Delivery {
 }
 
 /** Decides the status, the headers and the ranges. Conditions count where there is an ETag. */
-export function decideDelivery(archive: Archive, request: ArchiveRequest): Delivery {
+export async function decideDelivery(
+  archive: Archive,
+  request: ArchiveRequest,
+  caller: Caller,
+): Promise<Delivery> {
   const { method = 'GET', headers } = request;
   const { size } = archive;
   const isRead = method === 'GET' || method === 'HEAD';
@@ -37,18 +42,27 @@ export function decideDelivery(archive: Archive, request: ArchiveRequest): Deliv
     return { status, headers: {}, archive, problem: new Problem('precondition_failed', detail) };
   }
 
-  const ranges = method === 'GET' ? chooseRanges(archive, headers) : undefined;
+  const ranges = method === 'GET' ? await chooseRanges(archive, headers, caller) : undefined;
   if (ranges && size !== undefined) return deliverRanges(archive, ranges, size);
   const body = method === 'HEAD' ? undefined : { parts: [{}], length: size };
   return { status: 200, headers: archiveHeaders(archive, size), archive, body };
 }
 
-function chooseRanges(archive: Archive, headers: IncomingHttpHeaders): ByteRange[] | undefined {
+/** Undefined where the whole archive is to be sent. */
+async function chooseRanges(
+  archive: Archive,
+  headers: IncomingHttpHeaders,
+  caller: Caller,
+): Promise<ByteRange[] | undefined> {
   const { size, acceptsRanges } = archive;
   const { range, 'if-range': ifRange } = headers;
   if (range === undefined || !acceptsRanges || size === undefined) return undefined;
   const isStale = ifRange !== undefined && !isSameVersion(String(ifRange), archive);
-  return isStale ? undefined : parseRanges(range, size);
+  const ranges = isStale ? undefined : parseRanges(range, size);
+  for (const { start } of ranges ?? []) {
+    if ((await archive.canResumeAt?.(start, caller)) === false) return undefined;
+  }
+  return ranges;
 }
 
 function deliverRanges(archive: Archive, ranges: ByteRange[], size: number): Delivery {

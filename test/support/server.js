@@ -21,7 +21,14 @@ export async function startServer(t, overrides = {}) {
   const app = buildApp(settings, { write: (line) => logs.push(JSON.parse(line)) });
   t.teardown(() => app.stop());
   const url = await app.listen();
-  return { ...clientOf(url, logs, settings.apiKeys[0]), app, service: app.service, settings };
+  const { service } = app;
+  /** No download waits for the store, so a test that turns to another replica does. */
+  const notesSaved = async () => {
+    const { openPlans } = service.archiver;
+    await until('no download is under way', () => openPlans.usage().users === 0);
+    await openPlans.saveNotes();
+  };
+  return { ...clientOf(url, logs, settings.apiKeys[0]), app, service, settings, notesSaved };
 }
 
 /**

@@ -105,7 +105,11 @@ class Encoder {
   async encode(): Promise<EncodedContent> {
     const { compression, bufferPerEntry } = this.#options;
     if (compression === 'store') return this.#store();
-    if (bufferPerEntry !== false && (await this.#fits(BLOCK_SIZE - 1))) return this.#encodeBlock();
+    if (bufferPerEntry !== false && (await this.#fits(BLOCK_SIZE - 1))) {
+      const { cache } = this.#options;
+      await this.#plain.endsWithin(Infinity);
+      return cache?.afterFirst(0, () => this.#encodeBlock()) ?? this.#encodeBlock();
+    }
     if (compression === 'auto' && !(await this.#looksCompressible())) return this.#store();
 
     const isMeasured = bufferPerEntry === 'auto' ? await this.#fits(WHOLE_SIZE) : bufferPerEntry;
@@ -154,9 +158,13 @@ class Encoder {
   }
 
   async #encodeBlock(): Promise<EncodedContent> {
-    const { compression, codec, level, scratch, signal } = this.#options;
-    await this.#plain.endsWithin(Infinity);
-    const { size } = this.#tally;
+    const { compression, codec, level, scratch, signal, cache } = this.#options;
+    const { size, crc32 } = this.#tally;
+    const kept = cache?.get(0, crc32);
+    if (kept) {
+      await this.#plain.close();
+      return { method: METHOD.deflated, crc32, size, compressedSize: kept.length, body: kept };
+    }
     const space = scratch.take(deflateBound(size));
     let filled = 0;
     for await (const chunk of this.#plain) {
@@ -169,8 +177,9 @@ class Encoder {
     const { memory, ...block } = isQuick
       ? encodeBlockIn(job)
       : await encodeBlockOnThread(job, signal);
-    const parcel = scratch.park(Buffer.from(memory, 0, block.compressedSize));
-    return { ...block, size, body: scratch.drain([parcel]) };
+    const output = Buffer.from(memory, 0, block.compressedSize);
+    if (block.method === METHOD.deflated) cache?.put(0, crc32, output);
+    return { ...block, size, body: scratch.drain([scratch.park(output)]) };
   }
 
   async #measureDeflated(body: AsyncIterable<Uint8Array>): Promise<EncodedContent> {

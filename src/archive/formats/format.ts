@@ -19,6 +19,8 @@ export interface Format {
 export interface Wrapper {
   /** Undefined unless the plan was measured. */
   sizeOf(plan: Plan): number | undefined;
+  /** Where in the container the block begins that holds this byte of a measured archive. */
+  plainOffsetOf(plan: Plan, offset: number): number;
   /** Has `writeContainer` write as much as `range` needs, and returns what later ranges must know. */
   write(
     job: { plan: Plan; scope: Scope; output: ByteOutput; range?: ByteRange },

@@ -9,13 +9,19 @@ import type { Wrapper } from './format.js';
 export const GZIP: Wrapper = {
   sizeOf: ({ gzip }) => gzip && GZIP_LENGTH.header + totalLength(gzip.blocks) + GZIP_LENGTH.trailer,
 
+  plainOffsetOf({ gzip }, offset) {
+    const part = gzip && partOf(gzip, { start: offset, end: offset + 1 });
+    return part ? part.plain.start + part.windowLength : 0;
+  },
+
   async write({ plan, scope, output, range = { start: 0, end: Infinity } }, writeTar) {
     const { scratch, signal } = scope;
     const { codec, level } = plan.options;
     const part = plan.gzip && partOf(plan.gzip, range);
     const blocks: number[] = [];
     const onBlock = part?.onBlock ?? ((length: number): void => void blocks.push(length));
-    const gzip = new GzipSink(output, { codec, level, scratch, signal, part, onBlock });
+    const cache = scope.cache?.blocksOf('', plan.options);
+    const gzip = new GzipSink(output, { codec, level, scratch, signal, part, onBlock, cache });
     try {
       const window = part?.plain;
       if (!window || window.start < window.end) {

@@ -1,17 +1,19 @@
+import { ByteOutput } from '../../../lib/io/output.js';
 import { MAX_FAULTS } from '../../manifest/fault-list.js';
 import type { Manifest } from '../../manifest/schema.js';
 import type { Plan, PlanEntry, PlanOptions } from '../../plan/plan.js';
 import type { PinnedPlan } from '../../plan/planner.js';
 import { Problem } from '../../problem.js';
 import type { Scope } from '../../scope.js';
-import { isSourceFault } from '../../source-faults.js';
+import { asProblem, isSourceFault } from '../../source-faults.js';
 import { FORMATS } from '../formats/formats.js';
 import { ZIP } from '../formats/zip.js';
+import { hasUnprovenCrc } from '../pins/source-index.js';
 import { Layout } from '../ranges/layout.js';
 import { Reading } from '../read/reading.js';
+import { writeContainer } from '../write/write-container.js';
 import { chooseWithinBudget, unmeasuredEntries } from './budget.js';
 import { readThrough } from './read-through.js';
-import { measureWhole } from './whole.js';
 import { measureEntries } from './zip-entries.js';
 
 /** Its bytes are the same on every replica and in every release, as those of zlib are not. */
@@ -92,6 +94,22 @@ async function measureWrapped(pinned: PinnedPlan, manifest: Manifest, scope: Sco
   const reading = new Reading(plan, FORMATS[options.format].container, scope);
   const faults = await readThrough(reading, maxFaultsOf(manifest));
   return measureWhole({ ...pinned.without(faults), options }, scope);
+}
+
+/** Compresses a tar.gz into nothing, to learn the lengths of its blocks. */
+export async function measureWhole(plan: Plan, scope: Scope): Promise<Plan> {
+  const { container, wrapper } = FORMATS[plan.options.format];
+  const reading = new Reading(plan, container, scope);
+  const job = { plan, scope, output: ByteOutput.nowhere() };
+  try {
+    const gzip = await wrapper?.write(job, (to) => writeContainer(reading, to));
+    const entries = plan.entries.map((entry) =>
+      hasUnprovenCrc(entry) ? { ...entry, wasRead: true } : entry,
+    );
+    return { ...plan, entries, gzip };
+  } catch (error) {
+    throw asProblem(error);
+  }
 }
 
 function maxFaultsOf({ onMissing }: Manifest): number {

@@ -6,23 +6,25 @@ export interface Checkpoint extends ByteRange {
   crc32: number;
 }
 
-/** Enough for the connections of any download manager. */
-const MAX_CHECKPOINTS = 64;
+/** Of one source. It is enough for the connections and resumes of any download manager. */
+export const MAX_CHECKPOINTS = 96;
 
 /**
  * What has been summed of one source, by any number of readings at any places. Checkpoints that
  * meet are joined, until one covers the whole and so gives the source's CRC.
  */
 export class Checkpoints {
-  /** Whether bytes were read that no checkpoint covers, because there were too many. */
-  isIncomplete = false;
+  /** How many the store has, or has been promised by readings that are under way. */
+  saved = 0;
+  /** The bytes that were summed since one was last saved. */
+  unsavedBytes = 0;
   /** In order, and apart from each other. */
   #chain: Checkpoint[] = [];
-  /** Other processes' checkpoints that cannot be joined to the chain, because they overlap it. */
-  readonly #overlapping: Checkpoint[] = [];
+  /** Those that overlap the chain. They cannot be joined, but a file can be compared with them. */
+  readonly #overlapping = new Map<string, Checkpoint>();
 
   get all(): Checkpoint[] {
-    return [...this.#chain, ...this.#overlapping].map((checkpoint) => ({ ...checkpoint }));
+    return [...this.#chain, ...this.#overlapping.values()];
   }
 
   /** The checkpoint that begins with the source. It may be empty. */
@@ -37,8 +39,9 @@ export class Checkpoints {
     return { start, end: this.#chain.find((next) => next.start > start)?.start ?? size };
   }
 
-  covers(range: ByteRange): boolean {
-    return this.#chain.some((known) => contains(known, range));
+  /** The checkpoint that holds all of a range, if there is one. */
+  around(range: ByteRange): Checkpoint | undefined {
+    return this.all.find(({ start, end }) => start <= range.start && range.end <= end);
   }
 
   /** Sums what is not yet summed of the bytes at `offset`, and returns how many those were. */
@@ -63,22 +66,19 @@ export class Checkpoints {
     return summed;
   }
 
-  /** Takes in a checkpoint that another process has made. */
+  /** Takes in a checkpoint that was made elsewhere. Of those that overlap, the longest is joined. */
   add(checkpoint: Checkpoint): void {
-    if (this.covers(checkpoint)) return;
-    const others = this.#chain.filter((known) => !contains(checkpoint, known));
-    const clashing = others.filter(
+    const clashing = this.#chain.filter(
       ({ start, end }) => start < checkpoint.end && checkpoint.start < end,
     );
-    const isLonger = clashing.every((known) => lengthOf(known) < lengthOf(checkpoint));
-    if (isLonger) {
-      this.#chain = others.filter((known) => !clashing.includes(known));
+    const isLongest = clashing.every((known) => lengthOf(known) < lengthOf(checkpoint));
+    if (isLongest) {
+      this.#chain = this.#chain.filter((known) => !clashing.includes(known));
       this.#insert(checkpoint);
     }
-    for (const spare of isLonger ? clashing : [checkpoint]) {
-      if (this.#overlapping.some((known) => contains(known, spare))) continue;
-      if (this.#overlapping.length < MAX_CHECKPOINTS) this.#overlapping.push(spare);
-      else this.isIncomplete = true;
+    for (const spare of isLongest ? clashing : [checkpoint]) {
+      if (this.#overlapping.size >= 2 * MAX_CHECKPOINTS) return;
+      this.#overlapping.set(Object.values(spare).join(), spare);
     }
   }
 
@@ -86,10 +86,8 @@ export class Checkpoints {
     const chain = this.#chain;
     const before = chain.find(({ end }) => end === checkpoint.start);
     const after = chain.find(({ start }) => start === checkpoint.end);
-    if (!before && !after && checkpoint.start > 0 && chain.length >= MAX_CHECKPOINTS) {
-      this.isIncomplete = true;
-      return;
-    }
+    const isApart = !before && !after && checkpoint.start > 0;
+    if (isApart && chain.length >= 2 * MAX_CHECKPOINTS) return;
     const withBefore = before ? join(before, checkpoint) : checkpoint;
     const others = chain.filter((known) => known !== before && known !== after);
     this.#chain = [...others, after ? join(withBefore, after) : withBefore];
@@ -97,13 +95,29 @@ export class Checkpoints {
   }
 }
 
+/** Whether a source agrees with all these checkpoints. However they overlap, no byte is read twice. */
+export async function agreesWith(
+  checkpoints: Checkpoint[],
+  crcOf: (range: ByteRange) => Promise<number>,
+): Promise<boolean> {
+  const edges = [...new Set(checkpoints.flatMap(({ start, end }) => [start, end]))];
+  edges.sort((a, b) => a - b);
+  const found = checkpoints.map(() => 0);
+  for (const [place, end] of edges.slice(1).entries()) {
+    const start = edges[place] ?? 0;
+    let crc: number | undefined;
+    for (const [index, known] of checkpoints.entries()) {
+      if (start < known.start || known.end < end) continue;
+      crc ??= await crcOf({ start, end });
+      found[index] = joinCrc32(found[index] ?? 0, crc, end - start);
+    }
+  }
+  return checkpoints.every(({ crc32 }, index) => crc32 === found[index]);
+}
+
 function join(first: Checkpoint, second: Checkpoint): Checkpoint {
   const crc32 = joinCrc32(first.crc32, second.crc32, lengthOf(second));
   return { start: first.start, end: second.end, crc32 };
-}
-
-function contains(outer: ByteRange, inner: ByteRange): boolean {
-  return outer.start <= inner.start && inner.end <= outer.end;
 }
 
 function lengthOf({ start, end }: ByteRange): number {

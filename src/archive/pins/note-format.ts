@@ -5,19 +5,15 @@ import type { ProblemCode } from '../../problem.js';
  * Sources go by their numbers in source-index.ts.
  */
 export interface Note {
-  /** Tells the notes of one open bundle, in one process, from those of all others. */
+  /** Tells the notes of one open plan, in one process, from those of all others. */
   by?: string;
   /** Each is a first source, and the CRCs from there on: four bytes each, little-endian, in base64. */
   crcRuns?: [number, string][];
   /** Each is a source, the start and end of a range of it, and the CRC of that range. */
   ranges?: [number, number, number, number][];
-  /** Local files of which the writer is about to send bytes that no stored CRC covers. */
-  claimed?: number[];
-  /** Those of which all that it has sent is covered again. */
-  released?: number[];
   /** Local files that were met under another ctime than the plan has, before their CRC was known. */
   adopted?: number[];
-  /** Why the archive cannot be served any more. */
+  /** A fault by which wrong bytes may have reached a client. */
   failure?: { code: ProblemCode; detail: string };
 
   /** Only read, from the notes of version 1 records: pairs of a source and its CRC. */

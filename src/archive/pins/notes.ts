@@ -1,84 +1,139 @@
 import { randomBytes } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { untilAborted } from '../../../lib/io/until-aborted.js';
 import { Problem } from '../../problem.js';
-import { Claims } from './claims.js';
-import { CrcCache } from './crc-cache.js';
+import { type Checkpoint, Checkpoints, MAX_CHECKPOINTS } from './checkpoints.js';
 import { crcsOf, type Note, rangesOf, toCrcRuns } from './note-format.js';
-import { Rounds } from './rounds.js';
+import { Rounds, SharedWork } from './shared-work.js';
 
 /** Where a door keeps notes, so that other processes and later ones have them too. */
 export interface NoteStore {
   append(note: Buffer): Promise<void>;
   /** The notes that no earlier call has given, in the order of their appending. Calls never overlap. */
   readNew(): Promise<Buffer[]>;
-  /** Hears of a note that could not be appended. It will be tried again. */
+  /** Hears of the first of a run of failures. */
   onError(error: unknown): void;
 }
 
 /** How long a CRC may wait to be saved, and so how much a killed process forgets. */
 const SAVE_MS = 250;
-/** After the store has failed, downloads do not wait for it for so long. */
-const OUTAGE_MS = 5000;
-/** How long bytes that need a stored note wait for a store that is away, as in a failover. */
-const MAX_WAIT_MS = 30_000;
-const RETRY_MS = 500;
-/** Checkpoints are saved after each sixteenth of a source, and at least this often. */
-const MIN_STEPS = 16;
-const MAX_STEP = 16 * 1024 * 1024;
+/** While a source is being read, a checkpoint is saved so many times. */
+const STEPS = 32;
+/** The most sources that readings may have summed in part. */
+const MAX_IN_PART = 2048;
+const UNKNOWN = -1;
 
-/** What has changed since the last note. */
-class Changes {
+/** What has been learned since the last note. */
+class Unsaved {
   readonly crcs: number[] = [];
-  readonly checkpoints = new Set<number>();
-  readonly claimed: number[] = [];
-  readonly left = new Set<number>();
-  readonly adopted: number[] = [];
+  /** By source, places at which a reading has stopped or passed. */
+  readonly offsets = new Map<number, Set<number>>();
+  readonly touched: number[] = [];
   failure: Note['failure'];
 }
 
-/** What all downloads of one pinned plan have found out, and the saving of what is found here. */
+/**
+ * What the downloads of one pinned plan have found out, here and in other processes. Nothing waits
+ * for it to be saved. A store gets one CRC and a bounded number of checkpoints for each source.
+ */
 export class Notes {
-  readonly crcs: CrcCache;
-  readonly claims: Claims = new Claims();
-  /** Why the archive cannot be served any more. */
+  /** A fault by which wrong bytes may have reached a client, whose resume must not complete them. */
   failure: Problem | undefined;
+  /** Lets requests that lack the same CRCs wait for one of them to read the sources. */
+  readonly summing: SharedWork<number> = new SharedWork();
   readonly #id = randomBytes(6).toString('base64url');
   readonly #store: NoteStore | undefined;
-  readonly #adopted = new Set<number>();
-  /** By source, the bytes that were summed since its checkpoints were last saved. */
-  readonly #unsavedBytes = new Map<number, number>();
-  #changes: Changes | undefined;
-  /** Notes that the store has not taken yet, oldest first. */
-  readonly #unsent: Note[] = [];
+  readonly #crcs: Float64Array;
+  readonly #checkpoints = new Map<number, Checkpoints>();
+  readonly #revisions = new Map<number, number>();
+  #unsaved: Unsaved | undefined;
+  /** The note that the store has refused. It goes before the next. */
+  #refused: Buffer | undefined;
+  #isFailing = false;
   #timer: NodeJS.Timeout | undefined;
   readonly #saves = new Rounds();
-  readonly #readings = new Rounds();
-  #failedAt = -Infinity;
-  #failingSince: number | undefined;
-  /** How many CRCs, claims and adoptions were noted here, and how many of those the store has. */
-  #noted = 0;
-  #stored = 0;
+  readonly #refreshes = new Rounds();
 
   constructor(sources: number, store?: NoteStore) {
     this.#store = store;
-    this.crcs = new CrcCache(sources, {
-      onCrc: (source) => {
-        this.#forget(source);
-        this.#vitalChange()?.crcs.push(source);
-      },
-      onProgress: (source, bytes, size) => {
-        const unsaved = (this.#unsavedBytes.get(source) ?? 0) + bytes;
-        const isDue = unsaved >= Math.min(size / MIN_STEPS, MAX_STEP);
-        this.#unsavedBytes.set(source, isDue ? 0 : unsaved);
-        if (isDue) this.#change()?.checkpoints.add(source);
-      },
-    });
+    this.#crcs = new Float64Array(sources).fill(UNKNOWN);
+  }
+
+  crcOf(source: number): number | undefined {
+    const crc = this.#crcs[source];
+    return crc === UNKNOWN ? undefined : crc;
+  }
+
+  /** Throws if another CRC was found before. */
+  learn(source: number, crc32: number): void {
+    const known = this.crcOf(source);
+    if (known === crc32) return;
+    if (known !== undefined) throw new Problem('crc_mismatch', 'its CRC is not what it was');
+    this.#setCrc(source, crc32);
+    this.#change()?.crcs.push(source);
+  }
+
+  checkpointsOf(source: number): Checkpoints | undefined {
+    return this.#checkpoints.get(source);
+  }
+
+  /** Takes in bytes of a source of `size`, or the CRC of some, and tells whether any were new. */
+  sum(
+    source: number,
+    size: number,
+    part: { start: number; bytes: Uint8Array } | Checkpoint,
+  ): boolean {
+    if (this.crcOf(source) !== undefined) return false;
+    const checkpoints = this.#openCheckpoints(source);
+    const isBytes = 'bytes' in part;
+    const end = isBytes ? part.start + part.bytes.length : part.end;
+    if (!isBytes) checkpoints.add(part);
+    const fresh = isBytes ? checkpoints.sum(part.start, part.bytes) : end - part.start;
+    checkpoints.unsavedBytes += fresh;
+    if (checkpoints.head.end === size) this.learn(source, checkpoints.head.crc32);
+    else if (checkpoints.unsavedBytes >= size / STEPS) this.#saveCheckpoint(source, end);
+    return fresh > 0;
+  }
+
+  /**
+   * Sets a checkpoint aside for a reading that may stop short of the source's end. Returns the
+   * function to call when it is over, with the end of what it has newly summed; or undefined if
+   * the source may have no more checkpoints.
+   */
+  reserveCheckpoint(source: number): ((end: number | undefined) => void) | undefined {
+    if (!this.#checkpoints.has(source) && this.#checkpoints.size >= MAX_IN_PART) return undefined;
+    const checkpoints = this.#openCheckpoints(source);
+    if (checkpoints.saved >= MAX_CHECKPOINTS) return undefined;
+    checkpoints.saved++;
+    return (end) => {
+      if (end === undefined) checkpoints.saved--;
+      else if (this.crcOf(source) === undefined) this.#saveCheckpoint(source, end);
+    };
+  }
+
+  /**
+   * Undefined for a local file of which all that is known was read under the plan's own ctime.
+   * For any other, a number that rises whenever another process tells something of it.
+   */
+  revisionOf(source: number): number | undefined {
+    return this.#revisions.get(source);
+  }
+
+  /** Tells other processes that what follows about a local file was read under another ctime. */
+  markTouched(source: number): void {
+    if (this.#revisions.has(source)) return;
+    this.#revisions.set(source, 0);
+    this.#change()?.touched.push(source);
+  }
+
+  fail(problem: Problem): void {
+    if (this.failure) return;
+    this.failure = problem;
+    const unsaved = this.#change();
+    if (unsaved) unsaved.failure = { code: problem.code, detail: problem.message };
   }
 
   /** Takes in the notes of other processes. */
   refresh(): Promise<void> {
-    return this.#readings.join(async () => {
+    return this.#refreshes.join(async () => {
       for (const bytes of (await this.#store?.readNew()) ?? []) {
         const note = JSON.parse(bytes.toString()) as Note;
         if (note.by !== this.#id) this.#apply(note);
@@ -86,154 +141,101 @@ export class Notes {
     });
   }
 
-  /** As `refresh`, where notes only save reading: a store that is down is no fault. */
-  async catchUp(): Promise<void> {
-    if (this.#isStoreDown) return;
-    await this.refresh().catch((error: unknown) => this.#onStoreError(error));
+  /** As `refresh`, for a plan that can do without its store. */
+  catchUp(): Promise<void> {
+    return this.refresh().catch((error: unknown) => this.#onStoreError(error));
   }
 
-  /** Claims a source until the function that it returns is called. */
-  claim(source: number): () => void {
-    if (this.claims.take(source)) this.#vitalChange()?.claimed.push(source);
-    return () => {
-      if (this.claims.leave(source)) this.#change()?.left.add(source);
-    };
-  }
-
-  isAdopted(source: number): boolean {
-    return this.#adopted.has(source);
-  }
-
-  /** Says that the plan's ctime no longer proves a local file, so every replica has to sum its own. */
-  adopt(source: number): void {
-    if (this.#adopted.has(source)) return;
-    this.#adopted.add(source);
-    this.#vitalChange()?.adopted.push(source);
-  }
-
-  /** From now on, every download fails with this problem. */
-  fail(problem: Problem): void {
-    if (this.failure) return;
-    this.failure = problem;
-    const changes = this.#change();
-    if (changes) changes.failure = { code: problem.code, detail: problem.message };
-  }
-
-  /**
-   * Resolves when the store has all that was noted so far. It never rejects, and while the store is
-   * down it does not wait: a download then goes on, and its notes are saved later.
-   */
-  save(): Promise<void> | undefined {
-    if (this.#isStoreDown) return undefined;
-    const { running } = this.#saves;
-    if (!this.#changes && (running || this.#unsent.length === 0)) return running;
-    return this.#saveNext();
-  }
-
-  /**
-   * Resolves when the store has every CRC, claim and adoption that was noted so far, and all that
-   * others stored before them has been taken in. It waits a while for a store that is down.
-   */
-  async secure(signal: AbortSignal): Promise<void> {
-    const needed = this.#noted;
-    while (this.#stored < needed) {
-      const { running } = this.#saves;
-      if (running) await untilAborted(running, signal);
-      if (this.#stored < needed) await untilAborted(this.#saveNext(), signal);
-      if (this.#stored >= needed) break;
-      if (performance.now() - (this.#failingSince ?? Infinity) > MAX_WAIT_MS) {
-        throw new Problem('store_unavailable', 'the store cannot note what is sent of this link');
+  /** Resolves when the store has been offered all that was learned so far. It never rejects. */
+  save(): Promise<void> {
+    if (!this.#unsaved && !this.#refused) return Promise.resolve();
+    return this.#saves.join(async () => {
+      clearTimeout(this.#timer);
+      this.#timer = undefined;
+      try {
+        if (this.#refused) await this.#store?.append(this.#refused);
+        this.#refused = this.#unsaved && this.#encode(this.#unsaved);
+        this.#unsaved = undefined;
+        if (this.#refused) await this.#store?.append(this.#refused);
+        this.#refused = undefined;
+        this.#isFailing = false;
+      } catch (error) {
+        this.#onStoreError(error);
       }
-      await sleep(RETRY_MS, undefined, { signal });
-    }
-    if (this.failure) throw this.failure;
-  }
-
-  /** One note at a time, so that all that is found meanwhile goes into the next. */
-  #saveNext(): Promise<void> {
-    return this.#saves.join(() => this.#send());
-  }
-
-  async #send(): Promise<void> {
-    clearTimeout(this.#timer);
-    this.#timer = undefined;
-    if (this.#changes) this.#unsent.push(this.#toNote(this.#changes));
-    this.#changes = undefined;
-    const noted = this.#noted;
-    try {
-      for (; this.#unsent[0]; this.#unsent.shift()) {
-        await this.#store?.append(Buffer.from(JSON.stringify(this.#unsent[0])));
-      }
-      await this.refresh();
-      this.#stored = noted;
-      this.#failedAt = -Infinity;
-      this.#failingSince = undefined;
-    } catch (error) {
-      this.#onStoreError(error);
-    }
-  }
-
-  get #isStoreDown(): boolean {
-    return performance.now() - this.#failedAt < OUTAGE_MS;
+    });
   }
 
   #onStoreError(error: unknown): void {
-    if (!this.#isStoreDown) this.#store?.onError(error);
-    this.#failedAt = performance.now();
-    this.#failingSince ??= this.#failedAt;
-  }
-
-  #vitalChange(): Changes | undefined {
-    if (this.#store) this.#noted++;
-    return this.#change();
+    if (!this.#isFailing) this.#store?.onError(error);
+    this.#isFailing = true;
   }
 
   /** Undefined where there is no store to save changes to. */
-  #change(): Changes | undefined {
+  #change(): Unsaved | undefined {
     if (!this.#store) return undefined;
-    this.#timer ??= setTimeout(() => {
-      this.#timer = undefined;
-      void this.save();
-    }, SAVE_MS).unref();
-    this.#changes ??= new Changes();
-    return this.#changes;
+    this.#timer ??= setTimeout(() => this.save(), SAVE_MS).unref();
+    this.#unsaved ??= new Unsaved();
+    return this.#unsaved;
   }
 
-  #toNote({ crcs, checkpoints, claimed, left, adopted, failure }: Changes): Note {
-    const released = this.claims.release(left);
-    const ranges = [...new Set([...checkpoints, ...released])].flatMap((source) =>
-      (this.crcs.checkpointsOf(source)?.all ?? []).map(
-        ({ start, end, crc32 }): [number, number, number, number] => [source, start, end, crc32],
-      ),
-    );
-    const crcRuns = toCrcRuns(crcs, (source) => this.crcs.get(source) ?? 0);
-    const lists = Object.entries({ crcRuns, ranges, claimed, released, adopted });
-    return {
-      by: this.#id,
-      ...Object.fromEntries(lists.filter(([, list]) => list.length > 0)),
-      failure,
-    };
+  #setCrc(source: number, crc32: number): void {
+    this.#crcs[source] = crc32;
+    // Where copies of a file may differ, its CRC does not stand for what others have summed.
+    if (!this.#revisions.get(source)) this.#checkpoints.delete(source);
+  }
+
+  #openCheckpoints(source: number): Checkpoints {
+    const checkpoints = this.#checkpoints.get(source) ?? new Checkpoints();
+    this.#checkpoints.set(source, checkpoints);
+    return checkpoints;
+  }
+
+  #saveCheckpoint(source: number, end: number): void {
+    this.#openCheckpoints(source).unsavedBytes = 0;
+    const offsets = this.#change()?.offsets;
+    offsets?.set(source, (offsets.get(source) ?? new Set<number>()).add(end));
+  }
+
+  #encode({ crcs, offsets, touched, failure }: Unsaved): Buffer {
+    const ranges: Note['ranges'] = [];
+    for (const [source, ends] of offsets) {
+      if (this.crcOf(source) !== undefined) continue;
+      const all = this.#checkpoints.get(source);
+      for (const found of new Set([...ends].map((end) => all?.around({ start: end - 1, end })))) {
+        if (found) ranges.push([source, found.start, found.end, found.crc32]);
+      }
+    }
+    const crcRuns = toCrcRuns(crcs, (source) => this.crcOf(source) ?? 0);
+    const lists = Object.entries({ crcRuns, ranges, adopted: touched });
+    const filled = Object.fromEntries(lists.filter(([, list]) => list.length > 0));
+    return Buffer.from(JSON.stringify({ by: this.#id, ...filled, failure } satisfies Note));
   }
 
   #apply(note: Note): void {
-    this.claims.apply(note);
-    for (const source of note.adopted ?? []) this.#adopted.add(source);
+    const revisions = this.#revisions;
+    /** Tells whether the source is one that has revisions. */
+    const revise = (source: number): boolean => {
+      const revision = revisions.get(source);
+      if (revision !== undefined) revisions.set(source, revision + 1);
+      return revision !== undefined;
+    };
+    for (const source of note.adopted ?? []) revisions.set(source, revisions.get(source) ?? 0);
     for (const [source, crc32] of crcsOf(note)) {
-      if (this.crcs.restore(source, crc32)) this.#forget(source);
-      else
-        this.failure ??= new Problem(
-          'source_changed',
-          'a source has changed since the link was made',
-        );
+      const known = this.crcOf(source);
+      if (known === undefined) {
+        revise(source);
+        this.#setCrc(source, crc32);
+      } else if (known !== crc32) {
+        const detail = 'a source has changed since the link was made';
+        this.failure ??= new Problem('source_changed', detail);
+      }
     }
     for (const [source, start, end, crc32] of rangesOf(note)) {
-      if (!this.crcs.restoreCheckpoint(source, { start, end, crc32 })) this.claims.lose(source);
+      if (!revise(source) && this.crcOf(source) !== undefined) continue;
+      const checkpoints = this.#openCheckpoints(source);
+      checkpoints.add({ start, end, crc32 });
+      checkpoints.saved++;
     }
     if (note.failure) this.failure = new Problem(note.failure.code, note.failure.detail);
-  }
-
-  #forget(source: number): void {
-    this.claims.forget(source);
-    this.#unsavedBytes.delete(source);
   }
 }

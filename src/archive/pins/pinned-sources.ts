@@ -5,8 +5,7 @@ import type { Scope } from '../../scope.js';
 import { unsteadyFault } from '../../source-faults.js';
 import type { ByteRange, OpenSource } from '../../sources/source.js';
 import { FORMATS } from '../formats/formats.js';
-import type { CrcCache } from './crc-cache.js';
-import { type LocalPinOptions, LocalPins } from './local-pins.js';
+import type { LocalPins } from './local-pins.js';
 import type { Notes } from './notes.js';
 import {
   entryAt,
@@ -17,11 +16,8 @@ import {
   sourceOf,
 } from './source-index.js';
 
-export interface PinOptions {
-  notes: Notes;
-  /** For a plan that was stored, and whose local files may have changed since. */
-  stored?: Omit<LocalPinOptions, 'notes'>;
-}
+/** A local file is summed in steps, so that a client that leaves loses no more work than this. */
+const SUM_STEP = 16 * 1024 * 1024;
 
 export interface SendRequest {
   /** Absent for the whole source. */
@@ -34,116 +30,88 @@ export interface SendRequest {
   isSummedFirst?: boolean;
 }
 
-/** The sources of a pinned plan, as all its downloads in this process share them. */
+/** Reads the sources of a pinned plan under their pins, and notes the CRCs of what it reads. */
 export class PinnedSources {
-  readonly crcs: CrcCache;
-  readonly files: LocalPins;
   readonly notes: Notes;
+  /** Only a link has these. Any other plan was pinned for the request that it serves. */
+  readonly files: LocalPins | undefined;
   readonly #plan: Plan;
   /** Only then can the bytes of two requests meet in one file. */
   readonly #isResumable: boolean;
-  readonly #keepsClaims: boolean;
 
-  constructor(plan: Plan, { notes, stored }: PinOptions, isResumable: boolean) {
-    this.crcs = notes.crcs;
-    this.files = new LocalPins(plan, stored && { ...stored, notes });
+  constructor(plan: Plan, notes: Notes, isResumable: boolean, files?: LocalPins) {
     this.notes = notes;
+    this.files = files;
     this.#plan = plan;
     this.#isResumable = isResumable;
-    this.#keepsClaims = isResumable && stored?.mayAdopt === true;
   }
 
   /** The CRC of a source. It reads only what nobody has summed yet, and nobody else is summing. */
   async findCrc(source: number, scope: Scope, onAnswered?: () => void): Promise<number> {
-    const planned = sourceAt(this.#plan, source);
-    const { location, size = 0 } = planned;
-    const { sources, signal } = scope;
-    const { crcs, files } = this;
-    await files.prove([source], scope);
-    const version = files.versionOf(source);
+    const { notes } = this;
+    const isKnown = (): boolean => notes.crcOf(source) !== undefined;
     const read = async (): Promise<void> => {
-      while (crcs.get(source) === undefined) {
-        const gap = crcs.checkpointsOf(source)?.firstGap(size) ?? { start: 0, end: size };
-        const range = gap.end - gap.start < size ? gap : undefined;
-        if (gap.start === gap.end) {
-          crcs.learn(source, crcs.checkpointsOf(source)?.head.crc32 ?? 0);
-        } else if (!range && location.kind === 'file') {
-          onAnswered?.();
-          sources.count(size);
-          crcs.learn(source, await sources.local.checksum({ ...location, size, version }, signal));
-        } else {
-          const { chunks, checksum } = await sources.open(location, {
-            ...expectationsOf(planned),
-            size,
-            version,
-            range,
-            signal,
-          });
-          onAnswered?.();
-          const stated = location.kind === 's3' ? await checksum?.() : undefined;
-          if (stated !== undefined) crcs.learn(source, stated);
-          let offset = gap.start;
-          for await (const chunk of chunks) {
-            if (stated !== undefined) break;
-            crcs.sum(source, size, offset, chunk, true);
-            offset += chunk.length;
-          }
-        }
+      const summedTo = (): number => notes.checkpointsOf(source)?.head.end ?? 0;
+      const [before, saveCheckpoint] = [summedTo(), notes.reserveCheckpoint(source)];
+      try {
+        while (!isKnown()) await this.#sumGap(source, scope, onAnswered);
+      } finally {
+        saveCheckpoint?.(summedTo() > before ? summedTo() : undefined);
       }
     };
-    await crcs.findOnce([source], read, signal);
-    return crcs.get(source) as number;
+    await this.files?.prove([source], scope);
+    await notes.summing.run([source], isKnown, read, scope.signal);
+    return notes.crcOf(source) as number;
   }
 
   /** Opens a source, and sums what is read of it wherever a later request could use that. */
   async openToSend(source: number, request: SendRequest, scope: Scope): Promise<OpenSource> {
-    const planned = sourceAt(this.#plan, source);
-    const { location, size = 0, crc32 } = planned;
+    const { notes, files } = this;
     const { range, signal, isAhead } = request;
-    const isSummed = !request.isSummedFirst && this.#isWorthSumming(source);
-    if (location.kind === 'file') {
-      await this.files.prove([source], scope);
-      const isCovered =
-        (crc32 ?? this.crcs.get(source)) !== undefined ||
-        this.crcs.checkpointsOf(source)?.covers(range ?? { start: 0, end: size });
-      if (isSummed && this.#keepsClaims && !isCovered) {
-        signal.throwIfAborted();
-        signal.addEventListener('abort', this.notes.claim(source), { once: true });
-      }
-      await this.beforeSending(scope.signal);
-      // The store may have told of a replica that has another copy of the file.
-      await this.files.prove([source], scope);
-    }
-    const version = this.files.versionOf(source);
-    const opened = await scope.sources.open(location, {
-      ...expectationsOf(planned),
-      size,
-      version,
-      range,
-      signal,
-      isAhead,
-    });
-    if (!isSummed) return opened;
-    return { ...opened, chunks: this.#summed(source, version, range?.start ?? 0, opened.chunks) };
-  }
+    const { location, size = 0 } = sourceAt(this.#plan, source);
+    await files?.prove([source], scope);
+    const isSummed =
+      !request.isSummedFirst &&
+      this.#isWorthSumming(source) &&
+      !(range && notes.checkpointsOf(source)?.around(range));
+    if (!isSummed) return this.#open(source, { range, signal, isAhead }, scope);
 
-  /** Bytes of a local file go out only once the store knows their CRC, or has a claim on them. */
-  async beforeSending(signal: AbortSignal): Promise<void> {
-    if (this.#keepsClaims) await this.notes.secure(signal);
-    if (this.notes.failure) throw this.notes.failure;
+    signal.throwIfAborted();
+    let summedTo: number | undefined;
+    const saveCheckpoint = notes.reserveCheckpoint(source);
+    signal.addEventListener('abort', () => saveCheckpoint?.(summedTo), { once: true });
+    // A touched file is compared with the notes, so those have to cover all that was sent of it.
+    if (!saveCheckpoint && files && location.kind === 'file') await this.findCrc(source, scope);
+
+    const version = files?.versionOf(source);
+    const opened = await this.#open(source, { range, signal, isAhead }, scope);
+    async function* summed(): AsyncGenerator<Uint8Array> {
+      let start = range?.start ?? 0;
+      for await (const bytes of opened.chunks) {
+        // The file is being compared with the notes as they were, without what would be sent now.
+        if (files?.versionOf(source) !== version) {
+          throw new Problem('source_changed', 'it has changed while it was read');
+        }
+        const mayNote = saveCheckpoint || notes.checkpointsOf(source);
+        if (mayNote && notes.sum(source, size, { start, bytes })) summedTo = start + bytes.length;
+        start += bytes.length;
+        yield bytes;
+      }
+    }
+    return { ...opened, chunks: summed() };
   }
 
   /**
    * The problem that an entry's fault means for a pinned archive. Wrong bytes that a client may hold
-   * end it for good, since that client's resume would join them to right ones. A source whose
-   * version has not kept its word may have given such bytes to any earlier range.
+   * are noted, since that client's resume would join them to right ones. A source whose version has
+   * not kept its word may have given such bytes to any earlier range.
    */
   explain(index: number, fault: unknown, hasSentData: boolean): unknown {
-    if (!(fault instanceof Problem) || fault === this.notes.failure) return fault;
+    if (!(fault instanceof Problem)) return fault;
     const entry = entryAt(this.#plan, index);
     const source = sourceOf(this.#plan, index);
     const hasVersion = sourceAt(this.#plan, source).version !== undefined;
-    if (fault.code === 'source_changed') this.files.suspect(source);
+    if (fault.code === 'source_changed') this.files?.suspect(source);
     const isWrong =
       fault.code === 'crc_mismatch' ||
       fault.code === 'size_mismatch' ||
@@ -160,32 +128,49 @@ export class PinnedSources {
     return problem;
   }
 
+  #open(source: number, request: SendRequest, { sources }: Scope): Promise<OpenSource> {
+    const planned = sourceAt(this.#plan, source);
+    const version = this.files?.versionOf(source) ?? planned.version;
+    return sources.open(planned.location, { ...expectationsOf(planned), version, ...request });
+  }
+
+  async #sumGap(source: number, scope: Scope, onAnswered?: () => void): Promise<void> {
+    const { notes } = this;
+    const { sources, signal } = scope;
+    const { location, size = 0, version: pinned } = sourceAt(this.#plan, source);
+    const checkpoints = notes.checkpointsOf(source);
+    const gap = checkpoints?.firstGap(size) ?? { start: 0, end: size };
+    if (gap.start === gap.end) return notes.learn(source, checkpoints?.head.crc32 ?? 0);
+
+    if (location.kind === 'file') {
+      const file = { path: location.path, size, version: this.files?.versionOf(source) ?? pinned };
+      const step = { start: gap.start, end: Math.min(gap.start + SUM_STEP, gap.end) };
+      onAnswered?.();
+      const crc32 = await sources.local.checksum(file, signal, step);
+      sources.count(step.end - step.start);
+      notes.sum(source, size, { ...step, crc32 });
+      return;
+    }
+    const range = gap.end - gap.start < size ? gap : undefined;
+    const { chunks, checksum } = await this.#open(source, { range, signal }, scope);
+    onAnswered?.();
+    const stated = location.kind === 's3' ? await checksum?.() : undefined;
+    if (stated !== undefined) notes.learn(source, stated);
+    let { start } = gap;
+    for await (const bytes of chunks) {
+      if (stated !== undefined) break;
+      notes.sum(source, size, { start, bytes });
+      start += bytes.length;
+    }
+  }
+
   #isWorthSumming(source: number): boolean {
     const planned = sourceAt(this.#plan, source);
     if (!this.#isResumable || !isVersioned(planned) || !planned.size) return false;
-    if (this.crcs.get(source) !== undefined) return false;
+    if (this.notes.crcOf(source) !== undefined) return false;
     if (planned.crc32 !== undefined) return hasUnprovenCrc(planned);
     const isEntry = source < this.#plan.entries.length;
     if (isEntry && FORMATS[this.#plan.options.format].container.hasCrcs) return true;
-    return this.#keepsClaims && planned.location.kind === 'file';
-  }
-
-  async *#summed(
-    source: number,
-    version: string | undefined,
-    start: number,
-    chunks: AsyncIterable<Uint8Array>,
-  ): AsyncGenerator<Uint8Array> {
-    const { size = 0 } = sourceAt(this.#plan, source);
-    let offset = start;
-    for await (const chunk of chunks) {
-      // A proof of the newer file is under way, and could not know of what is sent from here on.
-      if (this.files.hasMovedOn(source, version)) {
-        throw new Problem('source_changed', 'it has changed while it was read');
-      }
-      if (!this.crcs.sum(source, size, offset, chunk)) this.notes.claims.lose(source);
-      offset += chunk.length;
-      yield chunk;
-    }
+    return this.files !== undefined && planned.location.kind === 'file';
   }
 }

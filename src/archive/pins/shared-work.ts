@@ -34,3 +34,23 @@ export class SharedWork<Key> {
     return done;
   }
 }
+
+/**
+ * Lets a crowd share work whose result must be newer than each request: all who come during one
+ * round wait for the next, and get its outcome.
+ */
+export class Rounds {
+  #running: Promise<void> | undefined;
+  #next: Promise<void> | undefined;
+
+  /** The round is done by the `work` of the first caller who joins it. */
+  join(work: () => Promise<void>): Promise<void> {
+    this.#next ??= Promise.resolve(this.#running).then(() => {
+      this.#next = undefined;
+      const round = work();
+      this.#running = round.catch(() => {});
+      return round;
+    });
+    return this.#next;
+  }
+}

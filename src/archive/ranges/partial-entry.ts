@@ -1,9 +1,12 @@
 import { Tally } from '../../../lib/zip/write/content.js';
+import type { Plan } from '../../plan/plan.js';
 import type { ByteRange } from '../../sources/source.js';
 import type { EntryData, Form } from '../formats/format.js';
-import { hasUnprovenCrc, isVersioned } from '../pins/source-index.js';
+import { FORMATS } from '../formats/formats.js';
+import { entryAt, hasUnprovenCrc, isVersioned, sourceOf } from '../pins/source-index.js';
 import type { Excerpt, Reading } from '../read/reading.js';
 import type { QueueSlot } from '../read/scheduler.js';
+import type { Layout } from './layout.js';
 import { deflatedSpan, framedSpan, type Span, storedSpan, withGaps } from './spans.js';
 
 /**
@@ -49,6 +52,35 @@ export function spanOf(reading: Reading, index: number, { kind }: Form, range: B
   const { size = 0, blocks } = reading.entryAt(index);
   if (blocks) return deflatedSpan(range, { size, blocks }, reading.encodeOptions(index));
   return kind === 'framed' ? framedSpan(range, size) : storedSpan(range);
+}
+
+/**
+ * The source inside whose data a byte of a container lies, and a place in it up to which a client
+ * that stopped there has been sent its bytes.
+ */
+export function placeInSource(
+  plan: Plan,
+  layout: Layout,
+  position: number,
+): { source: number; offset: number } | undefined {
+  const { first: index, end } = layout.entriesIn({ start: position, end: position + 1 });
+  const data = index < end && layout.excerptOf(index, { start: position, end: Infinity })?.data;
+  if (!data) return undefined;
+  const entry = entryAt(plan, index);
+  const { location, size = 0 } = entry;
+  const source = sourceOf(plan, index);
+  if (location?.kind === 'member') {
+    // Data that is inflated is read whole, and held to its CRC.
+    return {
+      source,
+      offset: data.end === location.compressedSize ? location.start + data.start : 0,
+    };
+  }
+  const form = FORMATS[plan.options.format].container.formOf(entry, plan.options);
+  return {
+    source,
+    offset: form?.kind === 'framed' ? framedSpan(data, size).plain.start : data.start,
+  };
 }
 
 /** Runs `step` when all `length` bytes have been read, and before the last of them go on. */

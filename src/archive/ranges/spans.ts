@@ -39,6 +39,7 @@ export interface MeasuredBlocks {
 
 /** The blocks of a measured deflate stream that a range of it touches. */
 export interface BlockSpan extends Omit<Span, 'encode'> {
+  firstBlock: number;
   /** How many of the plain bytes lie before the first block, to prime the deflater. */
   windowLength: number;
   reachesEnd: boolean;
@@ -57,6 +58,7 @@ export function blockSpan(range: ByteRange, { size, blocks }: MeasuredBlocks): B
   return {
     plain: { start: first * BLOCK_SIZE - windowLength, end: Math.min(size, stop * BLOCK_SIZE) },
     offset,
+    firstBlock: first,
     windowLength,
     reachesEnd: stop === blocks.length,
     onBlock(length) {
@@ -71,13 +73,16 @@ export function deflatedSpan(
   measured: MeasuredBlocks,
   options: DeflaterOptions,
 ): Span {
-  const { plain, offset, windowLength, reachesEnd, onBlock } = blockSpan(range, measured);
+  const { plain, offset, firstBlock, windowLength, reachesEnd, onBlock } = blockSpan(
+    range,
+    measured,
+  );
   async function* encode(chunks: Chunks): AsyncGenerator<Uint8Array> {
     const reader = new ByteReader(chunks);
     try {
       const dictionary = await gather(reader.take(windowLength));
       const ending = reachesEnd ? 'finish' : 'flush';
-      yield* deflateChunks(reader.take(), { ...options, dictionary, onBlock }, ending);
+      yield* deflateChunks(reader.take(), { ...options, dictionary, firstBlock, onBlock }, ending);
     } finally {
       await reader.close();
     }

@@ -62,7 +62,7 @@ export class Reading {
   /** The CRC that the plan has, or that an earlier reading has found. */
   knownCrc(index: number): number | undefined {
     const { size, crc32 } = this.entryAt(index);
-    return crc32 ?? (size === 0 ? 0 : this.pins?.crcs.get(index));
+    return crc32 ?? (size === 0 ? 0 : this.pins?.notes.crcOf(index));
   }
 
   /** Opens the source of an entry, or the zip that it is a member of, for bytes that are sent. */
@@ -96,8 +96,11 @@ export class Reading {
   encodeOptions(index: number): EncodeOptions {
     const { options } = this.plan;
     const { onBlock } = this.#options;
+    const entry = this.entryAt(index);
+    const settings = this.container.compressionOf(entry, options);
     return {
-      ...this.container.compressionOf(this.entryAt(index), options),
+      ...settings,
+      cache: this.scope.cache?.blocksOf(entry.name, settings),
       bufferPerEntry: options.bufferPerEntry,
       bufferLimit: options.bufferLimit,
       scratch: this.scope.scratch,

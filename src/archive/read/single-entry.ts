@@ -53,7 +53,7 @@ async function readAll(
   if (pins && !isVersioned(entry) && size && crc32 !== undefined) {
     chunks = verifyFirst({ name, size, crc32 }, chunks, plan.options, scope.scratch);
   }
-  const found = pins?.crcs.get(index);
+  const found = pins?.notes.crcOf(index);
   const checksum = found === undefined ? opened.checksum : async () => found;
   const data = await encode(reading, index, form, { name, size, crc32, checksum, chunks });
 
@@ -66,7 +66,7 @@ async function readAll(
   }
   const learn = (): void => {
     const summed = container.sumsOf(data).crc32;
-    if (summed !== undefined) pins?.crcs.learn(index, summed);
+    if (summed !== undefined) pins?.notes.learn(index, summed);
   };
   if (isSummedFirst) learn();
   else if (pins && learnsCrc && isUnread(body)) body = followedBy(body, learn);

@@ -48,14 +48,14 @@ function single(reading: Reading, index: number, excerpt?: Excerpt): Task<TaskRe
   };
 }
 
-/** A pinned file whose ctime alone has moved since the download began is read once more. */
+/** A link's file that was only touched since the download began is read once more. */
 async function retried(
   { pins, scope }: Reading,
   read: () => Promise<ReadResult>,
 ): Promise<TaskResults> {
   const result = await read();
   const hasChanged = 'fault' in result && errorCode(result.fault) === 'source_changed';
-  const isSame = hasChanged && (await pins?.files.haveOnlyMoved([result.index], scope));
+  const isSame = hasChanged && (await pins?.files?.wereOnlyTouched([result.index], scope));
   return [isSame ? await read() : result];
 }
 

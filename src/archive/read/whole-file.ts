@@ -44,8 +44,8 @@ export async function readWholeFile(
   const skipsSum = !container.hasCrcs && !pins && entry.crc32 === undefined;
   let crc32 = 0;
   try {
-    await pins?.files.prove([index], scope);
-    const version = pins ? pins.files.versionOf(index) : entry.version;
+    await pins?.files?.prove([index], scope);
+    const version = pins?.files?.versionOf(index) ?? entry.version;
     const file = { path: location.path, size, version };
     // One buffer a job: whenever 8 MiB come back from the threads at once, V8 collects all garbage.
     for (let buffer = empty.shift(); buffer; buffer = empty.shift()) {
@@ -59,7 +59,6 @@ export async function readWholeFile(
       crc32 = sum;
     }
     settleCrc(reading, index, crc32);
-    await pins?.beforeSending(signal);
     const form = { kind: 'stored', length: size } as const;
     return { index, data: container.dataOf(entry, form, scratch.drain(parcels), () => crc32) };
   } catch (fault) {

@@ -9,11 +9,14 @@ export class ClientSink implements ByteSink {
   readonly #sink: ByteSink;
   readonly #scope: Scope;
   readonly #timer: NodeJS.Timeout;
+  readonly #copy: Uint8Array | undefined;
   #length = 0;
   /** How many ticks the pending write has seen, if there is one. */
   #ticks: number | undefined;
 
-  constructor(sink: ByteSink, scope: Scope) {
+  /** `copy` has room for the whole archive, and gets all that is written. */
+  constructor(sink: ByteSink, scope: Scope, copy?: Uint8Array) {
+    this.#copy = copy;
     this.#sink = sink;
     this.#scope = scope;
     this.#timer = setInterval(() => {
@@ -22,6 +25,7 @@ export class ClientSink implements ByteSink {
   }
 
   async write(chunk: Uint8Array): Promise<void> {
+    this.#copy?.set(chunk, this.#length);
     this.#length += chunk.length;
     checkArchiveSize(this.#length, this.#scope.limits);
     this.#ticks = 0;

@@ -52,7 +52,7 @@ export async function writeContainer(
   if (part) {
     const { layout, range } = part;
     const span = layout.entriesIn(range);
-    await pins?.files.check(span, scope);
+    await pins?.files?.check(span, scope);
     await output.write(layout.startOf(span.first));
     const excerptOf = (index: number): Excerpt | undefined => layout.excerptOf(index, range);
     await readEntries(reading, { ...span, excerptOf }, consumer);
@@ -62,7 +62,7 @@ export async function writeContainer(
   }
 
   const span = { first: 0, end: plan.entries.length };
-  await pins?.files.check(span, scope);
+  await pins?.files?.check(span, scope);
   await readEntries(reading, span, consumer);
   const missing = [...plan.missing, ...skipped];
   if (missingListName !== undefined && missing.length > 0) {

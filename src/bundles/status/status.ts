@@ -1,9 +1,8 @@
 import type { BundleStatus } from '../../client/replies.js';
-import { bundleNotFound } from '../open/load.js';
 import { tokenOf, totalOf } from '../parts/stored-parts.js';
 import type { BundleRecord } from '../record.js';
 import { NO_DOWNLOADS } from '../stores/store.js';
-import type { Token } from '../token.js';
+import { bundleNotFound, type Token } from '../token.js';
 import type { DownloadCounter } from './counter.js';
 
 /** `size` is that of the record's own archive. A split bundle's status sums up those of its parts. */

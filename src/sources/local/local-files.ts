@@ -26,7 +26,7 @@ import type { Scratch } from '../../../lib/memory/scratch.js';
 import { THREADS } from '../../../lib/threads/jobs.js';
 import { Problem, type ProblemCode } from '../../problem.js';
 import { withoutSecrets } from '../../redact.js';
-import type { FileLocation, OpenRequest } from '../source.js';
+import type { ByteRange, FileLocation, OpenRequest } from '../source.js';
 import { type Found, findOnThread } from './find-jobs.js';
 
 type Links = LinkRules['links'];
@@ -116,11 +116,15 @@ export class LocalFiles {
     return sumRangeOnThread({ ...job, root: this.#root }, signal);
   }
 
-  async checksum(file: PinnedFile, signal: AbortSignal): Promise<number> {
-    const { size = 0 } = file;
+  /** The CRC of a file, or of a part of it. */
+  async checksum(
+    file: PinnedFile,
+    signal: AbortSignal,
+    part: ByteRange = { start: 0, end: file.size ?? 0 },
+  ): Promise<number> {
     let sum = 0;
-    for (let start = 0; start < size; start += SUM_STEP) {
-      const range = { start, end: Math.min(start + SUM_STEP, size) };
+    for (let { start } = part; start < part.end; start += SUM_STEP) {
+      const range = { start, end: Math.min(start + SUM_STEP, part.end) };
       const result = await this.sumRange({ file, range, sum }, signal);
       if (typeof result.sum === 'string') throw fileProblem(file.path, result.sum);
       sum = result.sum;

@@ -185,6 +185,7 @@ t.test('a download that broke off on one replica finishes on another', async (t)
     if (length > 9 * size) break;
   }
   await first.api.downloads();
+  await first.api.notesSaved();
   const headers = { range: `bytes=${length}-`, 'if-range': broken.headers.etag };
   origin.bytesSent = 0;
   const rest = await send(second.url, { headers });

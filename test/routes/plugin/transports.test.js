@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { buffer, json } from 'node:stream/consumers';
 import t from 'tap';
 import { tempFolder } from '#support/folders.js';
+import { startOrigin } from '#support/origin.js';
 import { MANIFEST } from '#support/scripted.js';
 import { textsOf } from '#support/stage.js';
 import { until } from '#support/waiting.js';
@@ -80,3 +81,15 @@ for (const [name, start] of Object.entries(TRANSPORTS)) {
     t.strictSame(warnings, []);
   });
 }
+
+t.test("the application's handlerTimeout gives a 503, and stops the work", async (t) => {
+  const origin = await startOrigin(t, { 'a.jpg': 'a' });
+  const options = { allowUrls: [origin.url] };
+  const { app } = await buildHost(t, { fastify: { handlerTimeout: 1500 }, options });
+  const body = JSON.stringify([`${origin.url}/a.jpg`]);
+  const made = await fetch(`${await listenOnLoopback(app)}/zip/v1/bundles`, { method: 'POST', body });
+  origin.fault = () => ({ stall: true });
+  const response = await fetch((await made.json()).url);
+  t.has(await response.json(), { status: 503, code: 'busy' });
+  await until('the origin is let go', () => origin.activeRequests === 0);
+});

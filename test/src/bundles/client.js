@@ -44,7 +44,8 @@ export function lastErrorOf(url) {
 /** Resumes behind `saved` as `curl -C - --retry` does, and gives the last attempt. */
 export async function keepResuming(url, saved = Buffer.alloc(0), attempts = 4) {
   const result = await download(url, { start: saved.length });
-  const bytes = Buffer.concat([saved, result.bytes]);
+  // A 200 starts again from the first byte.
+  const bytes = result.status === 200 ? result.bytes : Buffer.concat([saved, result.bytes]);
   const isOver = result.isWhole || result.problem || attempts === 1;
   return isOver ? { ...result, bytes } : keepResuming(url, bytes, attempts - 1);
 }

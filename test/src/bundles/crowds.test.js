@@ -81,9 +81,11 @@ t.test('20 first downloads at once leave one set of notes', async (t) => {
   const shared = await server.bundle(['small']);
   const empty = recordSize(shared);
   await times(20, () => bytesAt(shared.url));
+  await server.notesSaved();
   const grown = recordSize(shared) - empty;
   t.ok(grown > 4 * 1200 && grown < 8 * 1200, `1,200 CRCs take ${grown} bytes`);
   await bytesAt(shared.url);
+  await server.notesSaved();
   t.equal(recordSize(shared) - empty, grown, 'and a later one adds nothing');
 });
 
@@ -158,15 +160,15 @@ t.test('no request keeps a bundle in use, however it ends', async (t) => {
   await (await fetch(url)).body.cancel();
   await download(failing.url);
   await download(url.replace(/.$/, (last) => (last === 'a' ? 'b' : 'a')));
-  await until('nobody uses a bundle', () => service.bundles.cache.usage().users === 0);
-  const { bundles, bytes } = service.bundles.cache.usage();
-  t.equal(bundles, 2);
+  await until('nobody uses a bundle', () => service.archiver.openPlans.usage().users === 0);
+  const { plans, bytes } = service.archiver.openPlans.usage();
+  t.equal(plans, 2);
 
   const { heap } = service.archiver.capacity;
   t.equal(heap.used, bytes, 'only the cache holds any of the heap');
   const lease = heap.lease();
   lease.grow(heap.limit);
-  t.equal(service.bundles.cache.usage().bundles, 0, 'and it makes way for a request');
+  t.equal(service.archiver.openPlans.usage().plans, 0, 'and it makes way for a request');
   lease.release();
   t.ok((await download(url)).isWhole);
 });

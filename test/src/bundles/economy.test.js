@@ -80,6 +80,7 @@ async function checkResume(t, manifest) {
   const start = Math.floor(size * 0.9);
   const { saved, hangUp } = await stallAfter(id, start);
   await hangUp();
+  await server.notesSaved();
   const [read, rest] = await cost(() => bytesAt(`${other.url}/v1/bundles/${id}`, { start }), other);
   t.ok(read < TOTAL * 0.2, `the resume reads ${read} of ${TOTAL} bytes`);
   const fresh = await server.bundle(manifest);

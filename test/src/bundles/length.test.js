@@ -44,7 +44,7 @@ t.test('a default link compresses what fits the budget, stores the rest and resu
   await assertWeRead(t, zip, tree);
   t.strictSame(await deflatedIn(zip), ['a.txt', 'long.txt', 'mid.pdf']);
   const caller = { signal: new AbortController().signal };
-  const { record } = await stage.service.bundles.cache.open(Token.parse(link.id), caller);
+  const { record } = await stage.service.bundles.opener.open(Token.parse(link.id), caller);
   t.match(record.codec, /^pako-/, 'every replica has that codec');
 });
 

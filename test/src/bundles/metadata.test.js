@@ -98,9 +98,10 @@ for (const form of FORMS) {
     const replica = await start(t, copy);
     const link = await server.bundle({ ...form, entries });
     const begun = await bytesAt(link.url, { start: 0, end: 2_000_000 });
+    await server.notesSaved();
     const resumed = await keepResuming(urlOn(replica, link), begun);
     t.ok(
-      resumed.isWhole && resumed.bytes.equals(await bytesAt(link.url)),
+      resumed.status === 206 && resumed.bytes.equals(await bytesAt(link.url)),
       'on a replica with a copy',
     );
   });
@@ -129,6 +130,7 @@ t.test('other content under the same size and mtime is refused once any was sent
       const server = await start(t, root);
       const link = await server.bundle({ ...form, entries: [entries[NAMES.indexOf(name)]] });
       await bytesAt(link.url, { start: 0, end: 2000 });
+      await server.notesSaved();
       await tick();
       put(root, name, 1);
       const { problem } = await download(urlOn(await start(t, root), link), { start: 2000 });
@@ -141,7 +143,7 @@ t.test('other content under the same size and mtime is refused once any was sent
   }
 });
 
-t.test('what a killed replica was sending cannot be proved, and is refused', async (t) => {
+t.test('a resume beyond what a killed replica had noted starts again', async (t) => {
   const root = tempFolder(t, { 'huge.mp4': Buffer.alloc(48 << 20) });
   const path = join(root, 'huge.mp4');
   utimesSync(path, TIME, TIME);
@@ -160,11 +162,10 @@ t.test('what a killed replica was sending cannot be proved, and is refused', asy
   t.equal((await bytesAt(urlOn(replica, link), { start: 0, end: 600 })).length, 600);
 
   await tick();
-  writeFileSync(path, Buffer.alloc(48 << 20).fill(1, 3 << 20));
+  writeFileSync(path, Buffer.alloc(48 << 20).fill(1, 39 << 20));
   utimesSync(path, TIME, TIME);
-  t.match((await download(urlOn(replica, link), { start: 4 << 20 })).problem, {
-    code: 'source_changed',
-  });
+  const { status, bytes } = await download(urlOn(replica, link), { start: 40 << 20 });
+  t.strictSame([status, bytes.length], [200, link.size]);
 });
 
 t.test('whatever happens between its parts, a download is right or fails', async (t) => {
@@ -185,8 +186,9 @@ t.test('whatever happens between its parts, a download is right or fails', async
       if (random.chance(0.3))
         await download(url, { start: somewhere, end: somewhere + random.int(1, 200_000) });
       const end = Math.min(link.size, saved.length + random.int(1, 1_500_000));
-      const { bytes, isWhole } = await download(url, { start: saved.length, end });
-      saved = Buffer.concat([saved, bytes]);
+      const { status, bytes, isWhole } = await download(url, { start: saved.length, end });
+      saved = status === 200 ? bytes : Buffer.concat([saved, bytes]);
+      await Promise.all(servers.map((server) => server.notesSaved()));
       hasFailed = !isWhole;
       await tick();
       const [folder, name] = [random.pick([root, copy]), random.pick(NAMES)];
@@ -211,37 +213,37 @@ t.test('whatever happens between its parts, a download is right or fails', async
   t.ok(outcomes.whole >= 20 && outcomes.failed >= 3, JSON.stringify(outcomes));
 });
 
-t.test('no bytes go out while the store cannot note that', async (t) => {
+t.test('what the store could not take is noted when it is back', async (t) => {
   const root = makeRoot(t);
   const [first, second] = [await start(t, root), await start(t, root)];
   const link = await first.bundle({ format: 'tar', entries: ['b.jpg'] });
   const { store } = first.service;
-  let refusals = 0;
-  store.addNote = async () => {
-    // The store is back after two refusals.
-    if (++refusals === 2) delete store.addNote;
-    throw new Error('the disk is full');
-  };
+  store.addNote = () => Promise.reject(new Error('the disk is full'));
   await bytesAt(link.url, { start: 0, end: 100_000 });
-  t.equal(refusals, 2);
+  await first.notesSaved();
   await tick();
   put(root, 'b.jpg', 1);
-  t.equal((await download(urlOn(second, link), { start: 100_000 })).status, 409);
+  const resume = () => download(urlOn(second, link), { start: 100_000, end: 100_001 });
+  delete store.addNote;
+  await first.notesSaved();
+  t.equal((await resume()).status, 409);
 });
 
-t.test('two replicas with different copies never both send theirs', async (t) => {
-  const roots = [makeRoot(t), makeRoot(t)];
-  put(roots[1], 'b.jpg', 1);
-  const [original, other] = [await start(t, roots[0]), await start(t, roots[1])];
-  const statuses = [];
-  for (let round = 0; round < 20; round++) {
-    const link = await original.bundle({ format: 'tar', entries: ['b.jpg'] });
-    const [, begun] = await Promise.all([
-      fetch(urlOn(other, link), { method: 'HEAD' }),
-      sleep(round).then(() => download(link.url, { start: 0, end: 100_000 })),
-    ]);
-    const resumed = await download(urlOn(other, link), { start: 100_000 });
-    statuses.push([begun, resumed].filter(({ isWhole }) => isWhole).length);
-  }
-  t.equal(Math.max(...statuses), 1);
-});
+t.test(
+  'of two replicas with different copies, neither continues what the other began',
+  async (t) => {
+    const roots = [makeRoot(t), makeRoot(t)];
+    put(roots[1], 'b.jpg', 1);
+    const servers = [await start(t, roots[0]), await start(t, roots[1])];
+    for (let round = 0; round < 20; round++) {
+      const link = await servers[0].bundle({ format: 'tar', entries: ['b.jpg'] });
+      const [one, other] = round % 2 ? servers : servers.toReversed();
+      const begin = (server) => download(urlOn(server, link), { start: 0, end: 100_000 });
+      const rival = round % 4 < 2 ? begin(other) : fetch(urlOn(other, link), { method: 'HEAD' });
+      const [, begun] = await Promise.all([rival, sleep(round).then(() => begin(one))]);
+      await Promise.all(servers.map((server) => server.notesSaved()));
+      const resumed = await download(urlOn(other, link), { start: 100_000 });
+      t.notOk(begun.isWhole && resumed.status === 206, `round ${round}`);
+    }
+  },
+);

@@ -92,7 +92,7 @@ async function serve(t, transport, script, earlyHeadMs) {
   const get = await transport(t, async (request, response) => {
     const controller = new AbortController();
     const unwatch = watchClient(response, (reason) => controller.abort(reason));
-    const { status, headers, body } = decideDelivery(archive, request);
+    const { status, headers, body } = await decideDelivery(archive, request, {});
     const writeHead = () => response.writeHead(status, headers);
     const options = { signal: controller.signal, earlyHeadMs };
     try {

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import t from 'tap';
 import { joinCrc32 } from '#lib/codec/crc32.js';
-import { Checkpoints } from '#src/archive/pins/checkpoints.js';
+import { agreesWith, Checkpoints } from '#src/archive/pins/checkpoints.js';
 import { seeded } from '#support/random.js';
 
 const DATA = seeded('checkpoints').bytes(20_000);
@@ -42,11 +42,27 @@ t.test('readings here and elsewhere, in any order, add up to the CRC', async (t)
   }
 });
 
-t.test('scattered readings do not pile up, and say that they were not all kept', async (t) => {
+t.test('scattered readings do not pile up', async (t) => {
   const checkpoints = new Checkpoints();
   for (let start = 10; start < DATA.length; start += 10) {
     checkpoints.sum(start, DATA.subarray(start, start + 1));
   }
-  t.equal(checkpoints.all.length, 64);
-  t.ok(checkpoints.isIncomplete);
+  t.equal(checkpoints.all.length, 192);
+});
+
+t.test('a source is compared with overlapping checkpoints in one reading', async (t) => {
+  const ranges = [0, 100, 3000, 3001].map((start, n) => ({ start, end: start + 1000 * (n + 1) }));
+  const known = ranges.map((range) => ({ ...range, crc32: crcOf(range) }));
+  const compare = async (changedAt) => {
+    const bytes = Buffer.from(DATA);
+    bytes[changedAt] ^= 1;
+    let read = 0;
+    const agrees = await agreesWith(known, async ({ start, end }) => {
+      read += end - start;
+      return crc32(bytes.subarray(start, end));
+    });
+    return [agrees, read];
+  };
+  for (const at of [0, 999, 2099, 3000, 7000]) t.strictSame(await compare(at), [false, 6101]);
+  for (const at of [2100, 2999, 7001]) t.strictSame(await compare(at), [true, 6101]);
 });

@@ -1,12 +1,7 @@
 import { EventEmitter, once } from 'node:events';
-import type { FastifyReply } from 'fastify';
-import type { Capacity } from '../../src/capacity/capacity.js';
-import { Problem } from '../../src/problem.js';
-import { watchClient } from '../../src/response/client.js';
-import type { Caller } from '../../src/scope.js';
-import type { ApiSettings } from '../../src/settings.js';
-import { watchForStall } from './stall.js';
-import { traceparentOf } from './trace.js';
+import { Problem } from '../problem.js';
+import type { Caller } from '../scope.js';
+import type { Capacity } from './capacity.js';
 
 /** How long aborted work gets to let go of what it holds. */
 const UNWIND_SECONDS = 5;
@@ -15,20 +10,27 @@ const REQUEST_BYTES = 48 * 1024;
 /** The file that it is reading, and its spool. */
 const REQUEST_DESCRIPTORS = 2;
 
-type Work<Result> = (caller: Caller) => Promise<Result>;
+/** A piece of work that asks to be let in. */
+export interface Applicant {
+  /** A download takes one of the places that `maxDownloads` allows. HEADs have places of their own. */
+  kind: 'download' | 'head' | 'other';
+  /** Calls `abort` when the client leaves or stalls. Returns the function that stops watching. */
+  watch(abort: (reason: unknown) => void): () => void;
+  traceparent?: string;
+}
 
-/** The requests that are being worked on: it limits them, watches their clients and drains them. */
-export class Activity {
-  readonly #settings: ApiSettings;
+/** The requests that are being worked on, through any door: it limits them, and drains them. */
+export class Admission {
   readonly #capacity: Capacity;
+  readonly #maxDownloads: number;
   readonly #running = new Set<AbortController>();
   readonly #events = new EventEmitter<{ idle: [] }>();
   #downloads = 0;
-  #draining = false;
+  #isDraining = false;
 
-  constructor(settings: ApiSettings, capacity: Capacity) {
-    this.#settings = settings;
+  constructor(capacity: Capacity, { maxDownloads }: { maxDownloads: number }) {
     this.#capacity = capacity;
+    this.#maxDownloads = maxDownloads;
   }
 
   get requests(): number {
@@ -40,65 +42,54 @@ export class Activity {
   }
 
   checkNotDraining(): void {
-    if (this.#draining) throw shuttingDown();
+    if (this.#isDraining) throw shuttingDown();
   }
 
   /**
    * Runs `work` with a lease, and a signal that aborts when the client leaves or stalls, or the
    * grace period ends. It then rejects with that reason, whatever `work` made of it.
    */
-  async run<Result>(reply: FastifyReply, work: Work<Result>): Promise<Result> {
+  async run<Result>(
+    { kind, watch, traceparent }: Applicant,
+    work: (caller: Caller) => Promise<Result>,
+  ): Promise<Result> {
     this.checkNotDraining();
+    const places = kind === 'download' ? 1 : 0;
+    if (this.#downloads + places > this.#maxDownloads) {
+      const detail = `all ${this.#maxDownloads} downloads that ZIPSPOUT_MAX_DOWNLOADS allows are under way; try again soon`;
+      throw new Problem('busy', detail);
+    }
     const { heap, heads } = this.#capacity;
-    const { raw: response, request } = reply;
     const descriptors = this.#capacity.descriptors.lease();
     const lease = heap.lease();
     const controller = new AbortController();
     const { signal } = controller;
-    const abort = (reason: unknown): void => controller.abort(reason);
-    const unwatchClient = watchClient(response, abort);
-    const unwatchStall = watchForStall(response, this.#settings.clientTimeout, abort);
+    const unwatch = watch((reason) => controller.abort(reason));
     this.#running.add(controller);
+    this.#downloads += places;
     try {
       signal.throwIfAborted();
       descriptors.grow(REQUEST_DESCRIPTORS);
       await lease.reserve(REQUEST_BYTES, signal);
-      const caller = { signal, lease, traceparent: traceparentOf(request.headers) };
-      return await (request.method === 'HEAD'
-        ? heads.hold(signal, () => work(caller))
-        : work(caller));
+      const caller = { signal, lease, traceparent };
+      return await (kind === 'head' ? heads.hold(signal, () => work(caller)) : work(caller));
     } catch (error) {
-      abort(error);
+      controller.abort(error);
       throw signal.reason;
     } finally {
-      unwatchClient();
-      unwatchStall();
+      unwatch();
       lease.release();
       descriptors.release();
+      this.#downloads -= places;
       this.#running.delete(controller);
       if (this.#running.size === 0) this.#events.emit('idle');
     }
   }
 
-  /** Like `run`, for work that takes one of the places that `MAX_DOWNLOADS` allows. */
-  async runDownload<Result>(reply: FastifyReply, work: Work<Result>): Promise<Result> {
-    const { maxDownloads } = this.#settings;
-    if (this.#downloads >= maxDownloads) {
-      const detail = `all ${maxDownloads} downloads that ZIPSPOUT_MAX_DOWNLOADS allows are under way; try again soon`;
-      throw new Problem('busy', detail);
-    }
-    this.#downloads++;
-    try {
-      return await this.run(reply, work);
-    } finally {
-      this.#downloads--;
-    }
-  }
-
   /** Refuses new work, and waits for the rest. What outlasts `seconds` is aborted. */
   async drain(seconds: number): Promise<void> {
-    this.#draining = true;
-    if (await this.#becomesIdle(seconds)) return;
+    this.#isDraining = true;
+    if (seconds > 0 && (await this.#becomesIdle(seconds))) return;
     this.abortAll();
     await this.#becomesIdle(UNWIND_SECONDS);
   }
@@ -119,5 +110,5 @@ export class Activity {
 }
 
 function shuttingDown(): Problem {
-  return new Problem('shutting_down', 'the server is shutting down; try again');
+  return new Problem('shutting_down', 'zipspout is shutting down; try again');
 }
