@@ -87,7 +87,10 @@ t.test("the application's handlerTimeout gives a 503, and stops the work", async
   const options = { allowUrls: [origin.url] };
   const { app } = await buildHost(t, { fastify: { handlerTimeout: 1500 }, options });
   const body = JSON.stringify([`${origin.url}/a.jpg`]);
-  const made = await fetch(`${await listenOnLoopback(app)}/zip/v1/bundles`, { method: 'POST', body });
+  const made = await fetch(`${await listenOnLoopback(app)}/zip/v1/bundles`, {
+    method: 'POST',
+    body,
+  });
   origin.fault = () => ({ stall: true });
   const response = await fetch((await made.json()).url);
   t.has(await response.json(), { status: 503, code: 'busy' });
