@@ -77,7 +77,7 @@ t.test('metrics count what happened', async (t) => {
   const archive = await server.archive(MANIFEST);
   await server.post('/v1/archives', {});
   await server.downloads(2);
-  server.service.usage = () => ({ memory: 3, spool: 4 });
+  server.service.usage = () => ({ memory: 3, spool: 4, cache: 5 });
   const expected = {
     'downloads_total{outcome="completed"}': 1,
     'downloads_total{outcome="failed"}': 1,
@@ -89,6 +89,7 @@ t.test('metrics count what happened', async (t) => {
     origin_retries_total: 0,
     buffer_bytes: 3,
     spool_bytes: 4,
+    cache_bytes: 5,
   };
   for (const [name, value] of Object.entries(expected)) {
     t.equal(await server.metric(`zipspout_${name}`), value, name);

@@ -41,6 +41,12 @@ t.test('a link keeps its reference and its counts', async (t) => {
   t.has(await statusOf(links.stored), { downloads: { started: 1, completed: 0, failed: 0 } });
 });
 
+t.test('a download that the old notes cover resumes', async (t) => {
+  const url = `${server.url}/v1/bundles/${links.stored.id}`;
+  const rest = await bytesAt(url, { start: 2_500_000 });
+  t.ok((await bytesAt(url)).subarray(2_500_000).equals(rest));
+});
+
 for (const [name, { id, manifest, archives }] of Object.entries(links)) {
   t.test(`the link "${name}" has the bytes that it had`, async (t) => {
     const url = `${server.url}/v1/bundles/${id}`;
@@ -48,8 +54,8 @@ for (const [name, { id, manifest, archives }] of Object.entries(links)) {
     t.equal(parts.length, archives.length);
     for (const [index, { size, sha256, etag, lastModified, disposition }] of archives.entries()) {
       const start = Math.floor(size * 0.7);
-      const rest = await bytesAt(parts[index].url, { start });
       const { bytes, headers } = await download(parts[index].url);
+      const rest = await bytesAt(parts[index].url, { start });
       t.equal(createHash('sha256').update(bytes).digest('hex'), sha256);
       t.has(headers, {
         etag,
