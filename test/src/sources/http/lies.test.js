@@ -49,7 +49,8 @@ const withHeaders = (answer, headers) => ({
 
 /** A GET that keeps what came before a reset, as a download manager does. */
 async function fetchPart(url, headers) {
-  const [response] = await once(get(url, { headers, agent: false }), 'response').catch(() => []);
+  const request = get(url, { headers, agent: false }).on('error', () => {});
+  const [response] = await once(request, 'response').catch(() => []);
   const chunks = [];
   await response?.forEach((chunk) => void chunks.push(chunk)).catch(() => {});
   const isArchive = response?.statusCode < 300;
@@ -226,18 +227,32 @@ t.test('under one random lie, each download is right or visibly failed', async (
   const { origin, bundle, idle } = await startStage(t);
   const scripts = new Map();
   origin.fault = (request) => scripts.get(request.path)?.(request);
+  const archives = new Map();
   const outcomes = { whole: 0, failed: 0, wrong: [] };
 
   async function download(number) {
     const random = seeded(`lie ${number}`);
-    const file = LARGE.subarray(0, random.pick([3000, 3000, 200_000, 200_000, LARGE.length]));
+    const file = LARGE.subarray(0, random.pick([3000, 3000, 3000, 200_000, 1_200_000]));
     const path = `${number}.jpg`;
     const entries = [{ name: 'a.jpg', url: origin.put(path, file, { etag: ETAG }) }];
-    const manifest = { format: random.pick(['zip', 'tar']), bufferPerEntry: false, entries };
-    if (manifest.format === 'tar' || random.chance(0.5)) delete manifest.bufferPerEntry;
-    // A second link gives the right bytes, so that the first has learned nothing from them.
-    const [link, twin] = [await bundle(manifest), await bundle(manifest)];
-    const right = await bytesOf(await fetch(twin.url));
+    const options = random.pick([
+      {},
+      { bufferPerEntry: false },
+      { format: 'tar' },
+      { format: 'tar' },
+    ]);
+    const manifest = { format: 'zip', ...options, entries };
+    // Another link gives the right bytes, so that this one has learned nothing from them.
+    const key = JSON.stringify([file.length, options]);
+    if (!archives.has(key))
+      archives.set(
+        key,
+        bundle(manifest)
+          .then(({ url }) => fetch(url))
+          .then(bytesOf),
+      );
+    const right = await archives.get(key);
+    const link = await bundle(manifest);
 
     const kind = random.pick(Object.keys(LIES));
     const framing = random.pick(['length', 'length', 'chunked', 'close']);
