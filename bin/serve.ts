@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { App } from '../routes/server/app.js';
 import { inspectRoot } from '../src/settings/root.js';
-import { loadSettings, SETTINGS, type Settings, SettingsError } from '../src/settings.js';
+import { loadSettings, SETTINGS, type Settings, SettingsError } from '../src/settings/settings.js';
 
 /** How long the process may outlive its server. */
 const EXIT_MS = 2000;

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command } from 'commander';
-import { DESCRIPTION, VERSION } from '../src/package.js';
+import { DESCRIPTION, VERSION } from '../src/base/package.js';
 import {
   registerExtract,
   registerList,

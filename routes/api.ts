@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify';
-import { Problem } from '../src/problem.js';
-import { ClientLeft } from '../src/response/client.js';
+import { Problem } from '../src/base/problem.js';
+import { ClientLeft } from '../src/response/connection.js';
 import { archiveRoutes } from './archives.js';
 import { bundleRoutes } from './bundles.js';
 import type { Context } from './context.js';

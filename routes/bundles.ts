@@ -1,8 +1,8 @@
 import type { FastifyInstance, FastifyReply } from 'fastify';
+import type { Problem } from '../src/base/problem.js';
 import type { Bundle } from '../src/bundles/bundles.js';
 import type { StoredPart } from '../src/bundles/record.js';
 import type { BundlePart, CreatedBundle } from '../src/client/replies.js';
-import type { Problem } from '../src/problem.js';
 import type { Context } from './context.js';
 import { sendArchive } from './download/download.js';
 import type { DownloadListener } from './download/listener.js';

@@ -1,7 +1,7 @@
 import type { FastifyBaseLogger } from 'fastify';
 import { Admission } from '../src/capacity/admission.js';
 import { Service } from '../src/service.js';
-import type { ApiSettings } from '../src/settings.js';
+import type { ApiSettings } from '../src/settings/settings.js';
 import type { DownloadListener } from './download/listener.js';
 import { warnOnceOfHttp10 } from './monitoring/http-1-0.js';
 import type { Metrics } from './monitoring/metrics.js';

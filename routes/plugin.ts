@@ -1,6 +1,6 @@
 import type { FastifyInstance, RegisterOptions } from 'fastify';
 import { inspectRoot } from '../src/settings/root.js';
-import { type ApiOptions, parseApiOptions } from '../src/settings.js';
+import { type ApiOptions, parseApiOptions } from '../src/settings/settings.js';
 import { addApi } from './api.js';
 import { openContext } from './context.js';
 import { SERIALIZERS } from './monitoring/log-lines.js';

@@ -3,7 +3,7 @@ import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import type { FastifyReply } from 'fastify';
 import { errorCode } from '../lib/errors.js';
-import { Problem, type ProblemCode, type ProblemItem } from '../src/problem.js';
+import { Problem, type ProblemCode, type ProblemItem } from '../src/base/problem.js';
 import type { Metrics } from './monitoring/metrics.js';
 import { hideQuoted } from './monitoring/secrets.js';
 

@@ -1,5 +1,5 @@
 import type { FastifyBaseLogger } from 'fastify';
-import type { Settings } from '../src/settings.js';
+import type { Settings } from '../src/settings/settings.js';
 import type { DownloadFacts, WebhookEvent } from '../src/webhooks/event.js';
 import { type DeliveryOutcome, WebhookQueue } from '../src/webhooks/queue.js';
 import { Receiver } from '../src/webhooks/receiver.js';

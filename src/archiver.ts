@@ -7,14 +7,15 @@ import { ByteCache } from './archive/open/byte-cache.js';
 import { OpenPlans, type Retention } from './archive/open/open-plans.js';
 import { planUnstored, type UnstoredOptions } from './archive/open/unstored.js';
 import { type Extent, extentOf, PlannedArchive, type Workshop } from './archive/planned-archive.js';
+import { Problem } from './base/problem.js';
+import type { Caller } from './capacity/admission.js';
 import { Capacity } from './capacity/capacity.js';
 import type { Manifest } from './manifest/schema.js';
 import type { Plan } from './plan/plan.js';
 import { makePlan, pinPlan } from './plan/planner.js';
+import { inScope, type Resources } from './plan/scope.js';
 import type { Warning } from './plan/warnings.js';
-import { Problem } from './problem.js';
-import { type Caller, inScope, type Resources } from './scope.js';
-import type { ArchiverSettings } from './settings.js';
+import type { ArchiverSettings } from './settings/settings.js';
 import { fileProblem } from './sources/local/local-files.js';
 import { RemoteSources } from './sources/remote/remote-sources.js';
 

@@ -1,14 +1,14 @@
 import type { Archive } from './archive/archive.js';
 import { Archiver, type ArchiverSetup } from './archiver.js';
+import { Problem } from './base/problem.js';
 import { type Bundle, Bundles } from './bundles/bundles.js';
 import type { NewBundle } from './bundles/creation.js';
 import { openStore } from './bundles/stores/open.js';
 import type { BundleStore, WarningListener } from './bundles/stores/store.js';
+import type { Caller } from './capacity/admission.js';
 import { checkSpool } from './capacity/spool-check.js';
 import type { Manifest } from './manifest/schema.js';
-import { Problem } from './problem.js';
-import type { Caller } from './scope.js';
-import type { ApiSettings } from './settings.js';
+import type { ApiSettings } from './settings/settings.js';
 
 export interface ServiceEvents extends ArchiverSetup {
   onWarning?: WarningListener;

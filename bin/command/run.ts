@@ -1,6 +1,6 @@
 import { getSystemErrorMap } from 'node:util';
 import { ArchiveError, quote } from '../../lib/errors.js';
-import { Problem } from '../../src/problem.js';
+import { Problem } from '../../src/base/problem.js';
 import { EXIT, exitCodeOf } from './exit-codes.js';
 import { warn } from './terminal.js';
 

@@ -1,5 +1,5 @@
+import type { Progress } from '../../lib/io/progress.js';
 import type { ByteSink } from '../../lib/io/sink.js';
-import type { Progress } from '../../lib/progress.js';
 
 /** Control characters, and those that reorder or break a line. */
 const UNPRINTABLE = /[\p{Cc}\u2028-\u202e\u2066-\u2069]/gu;

@@ -1,8 +1,8 @@
 // A manifest is refused with a Problem that blames its sender, or its values are fit to be written.
 import assert from 'node:assert/strict';
+import { Problem } from '#src/base/problem.js';
 import { decodeManifest, parseManifest } from '#src/manifest/parse.js';
 import { entrySchema, optionsSchema } from '#src/manifest/schema.js';
-import { Problem } from '#src/problem.js';
 
 const maxEntries = 1000;
 const VALUES = [

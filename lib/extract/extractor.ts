@@ -10,8 +10,8 @@ import {
 } from 'node:fs/promises';
 import { ArchiveError, checkInteger, quote } from '../errors.js';
 import { replacePath } from '../files/atomic-write.js';
+import type { ProgressMeter } from '../io/progress.js';
 import { writeFully } from '../io/write-fully.js';
-import type { ProgressMeter } from '../progress.js';
 import type { ExtractItem, ExtractOptions, ExtractResult } from './options.js';
 import { blocked, inspect, Target } from './target.js';
 

@@ -1,5 +1,5 @@
 import type { Patterns } from '../files/walk/filter.js';
-import type { ProgressListener, Totals } from '../progress.js';
+import type { ProgressListener, Totals } from '../io/progress.js';
 
 export interface ExtractOptions extends Patterns {
   /** Leaves alone what is already there. By default it is replaced. */

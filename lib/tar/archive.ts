@@ -4,9 +4,9 @@ import type { ExtractItem, ExtractOptions, ExtractResult } from '../extract/opti
 import type { PackResult } from '../files/pack/pack-files.js';
 import { createFilter } from '../files/walk/filter.js';
 import type { ByteSource } from '../io/byte-reader.js';
+import { ProgressMeter, type Totals } from '../io/progress.js';
 import type { Destination } from '../io/sink.js';
-import { normalizeName, withoutDot } from '../names.js';
-import { ProgressMeter, type Totals } from '../progress.js';
+import { normalizeName, withoutDot } from '../names/names.js';
 import type { TarEntry } from './entry.js';
 import { translateLineEnds } from './line-ends.js';
 import { type TarInputOptions, TarInputStream } from './read/input-stream.js';

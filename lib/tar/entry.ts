@@ -1,5 +1,5 @@
 import { ArchiveError, checkInteger, quote } from '../errors.js';
-import { normalizeName } from '../names.js';
+import { normalizeName } from '../names/names.js';
 
 export type TarEntryType = 'file' | 'folder' | 'symlink' | 'hardlink';
 

@@ -1,11 +1,11 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import type { Archive } from '../../src/archive/archive.js';
-import { ClientLeft } from '../../src/response/client.js';
+import type { Caller } from '../../src/capacity/admission.js';
+import { ClientLeft } from '../../src/response/connection.js';
 import { type Delivery, decideDelivery } from '../../src/response/delivery.js';
 import { NodeChannel } from '../../src/response/node-channel.js';
 import { transmit } from '../../src/response/transmit.js';
-import type { Caller } from '../../src/scope.js';
 import type { Context } from '../context.js';
 import { sendProblem, toProblem } from '../problems.js';
 import type { DownloadListener } from './listener.js';

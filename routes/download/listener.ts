@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify';
 import type { Archive } from '../../src/archive/archive.js';
-import type { Problem } from '../../src/problem.js';
+import type { Problem } from '../../src/base/problem.js';
 import type { Outcome } from '../monitoring/metrics.js';
 
 /**

@@ -1,6 +1,6 @@
 import type { FastifyReply } from 'fastify';
 import type { Archive } from '../../src/archive/archive.js';
-import type { Problem } from '../../src/problem.js';
+import type { Problem } from '../../src/base/problem.js';
 import type { Body } from '../../src/response/ranges.js';
 import type { Metrics, Outcome } from '../monitoring/metrics.js';
 import { logProblem } from '../problems.js';

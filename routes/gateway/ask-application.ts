@@ -1,9 +1,9 @@
 import type { IncomingHttpHeaders, IncomingMessage } from 'node:http';
 import { pipeline, type Readable, type Transform } from 'node:stream';
 import zlib from 'node:zlib';
+import type { Caller } from '../../src/capacity/admission.js';
 import { invalidList } from '../../src/gateway/lists/list.js';
 import { type ListKind, listKindOf, textOf } from '../../src/gateway/markers.js';
-import type { Caller } from '../../src/scope.js';
 import { withoutHeaders } from './headers.js';
 import { forward, upstreamFault } from './upstream.js';
 

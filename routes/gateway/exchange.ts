@@ -1,9 +1,9 @@
 import type { IncomingMessage } from 'node:http';
 import type { FastifyReply } from 'fastify';
+import { Problem } from '../../src/base/problem.js';
+import { type Caller, OVER } from '../../src/capacity/admission.js';
 import type { ListPlanner } from '../../src/gateway/list-planner.js';
-import { Problem } from '../../src/problem.js';
-import { isBlocked } from '../../src/response/client.js';
-import { type Caller, OVER } from '../../src/scope.js';
+import { isBlocked } from '../../src/response/connection.js';
 import type { Context } from '../context.js';
 import { sendDelivery } from '../download/download.js';
 import { logProblem } from '../problems.js';

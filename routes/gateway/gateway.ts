@@ -1,8 +1,8 @@
 import { METHODS } from 'node:http';
 import type { FastifyBaseLogger, FastifyInstance, FastifyReply } from 'fastify';
+import type { Problem } from '../../src/base/problem.js';
 import { ListPlanner } from '../../src/gateway/list-planner.js';
-import type { Problem } from '../../src/problem.js';
-import type { Settings } from '../../src/settings.js';
+import type { Settings } from '../../src/settings/settings.js';
 import { handleRequests } from '../api.js';
 import type { Context } from '../context.js';
 import { answerLinkProblem } from '../pages/link-problem.js';

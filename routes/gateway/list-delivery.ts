@@ -1,11 +1,11 @@
 import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders } from 'node:http';
 import type { FastifyRequest } from 'fastify';
 import type { Archive } from '../../src/archive/archive.js';
+import type { Caller } from '../../src/capacity/admission.js';
 import { isMarker, type ListKind } from '../../src/gateway/markers.js';
 import type { GatewayRecords } from '../../src/gateway/records.js';
 import { bindValidator } from '../../src/gateway/validators.js';
 import { type Delivery, decideDelivery } from '../../src/response/delivery.js';
-import type { Caller } from '../../src/scope.js';
 import { replyHeaders } from './headers.js';
 
 /** These describe the list's own bytes, or are decided here. */

@@ -8,9 +8,9 @@ import https from 'node:https';
 import { isIP } from 'node:net';
 import { finished } from 'node:stream/promises';
 import { errorCode } from '../../lib/errors.js';
+import { Problem } from '../../src/base/problem.js';
 import { isMarker, listKindOf } from '../../src/gateway/markers.js';
-import { Problem } from '../../src/problem.js';
-import { failResponse } from '../../src/response/client.js';
+import { failResponse } from '../../src/response/connection.js';
 import { replyHeaders } from './headers.js';
 
 // The reverse proxy: requests go to the application, and its replies back to the client.

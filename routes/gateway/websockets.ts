@@ -2,7 +2,7 @@ import { IncomingMessage, type OutgoingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
 import type { FastifyInstance } from 'fastify';
 import { listKindOf } from '../../src/gateway/markers.js';
-import { resetConnection } from '../../src/response/client.js';
+import { resetConnection } from '../../src/response/connection.js';
 import type { GatewayContext } from './exchange.js';
 import { replyHeaders, requestHeaders } from './headers.js';
 import { openRequest } from './upstream.js';

@@ -1,5 +1,5 @@
 import { stringify } from 'yaml';
-import { DESCRIPTION, VERSION } from '../../src/package.js';
+import { DESCRIPTION, VERSION } from '../../src/base/package.js';
 import { PATHS, WEBHOOKS } from './paths.js';
 import { componentSchemas } from './schemas.js';
 import type { Description } from './types.js';

@@ -1,4 +1,4 @@
-import { readPackageFile } from '../../src/package.js';
+import { readPackageFile } from '../../src/base/package.js';
 import { Html, html, prose } from '../pages/html.js';
 import { hashOf } from '../pages/policy.js';
 import type { Description, Example, Operation, Parameter, Schema } from './types.js';

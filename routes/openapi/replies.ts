@@ -1,5 +1,5 @@
 import { FORMATS } from '../../src/archive/formats/formats.js';
-import { PROBLEM_STATUS, type ProblemCode } from '../../src/problem.js';
+import { PROBLEM_STATUS, type ProblemCode } from '../../src/base/problem.js';
 import { PROBLEM_TYPE } from '../problems.js';
 import { type Content, type Reply, ref, type Schema } from './types.js';
 

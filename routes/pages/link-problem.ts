@@ -1,5 +1,5 @@
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { Problem, type ProblemCode } from '../../src/problem.js';
+import { Problem, type ProblemCode } from '../../src/base/problem.js';
 import { PROBLEM_TYPE, problemBody } from '../problems.js';
 import { html } from './html.js';
 import { sendPage, wantsPage } from './page.js';

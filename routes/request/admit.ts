@@ -1,8 +1,7 @@
 import type { FastifyReply } from 'fastify';
 import { errorCode } from '../../lib/errors.js';
-import type { Admission, Applicant } from '../../src/capacity/admission.js';
-import { watchResponse } from '../../src/response/client.js';
-import type { Caller } from '../../src/scope.js';
+import type { Admission, Applicant, Caller } from '../../src/capacity/admission.js';
+import { watchResponse } from '../../src/response/connection.js';
 import { HANDLER_TIMEOUT, toProblem } from '../problems.js';
 import { traceparentOf } from './trace.js';
 

@@ -1,4 +1,4 @@
-import { Problem } from '../../src/problem.js';
+import { Problem } from '../../src/base/problem.js';
 
 /** In bytes a second. Each byte of a body earns it the time that it would take at this rate. */
 const MIN_RATE = 16 * 1024;

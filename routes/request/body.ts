@@ -1,9 +1,9 @@
 import { on } from 'node:events';
 import type { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
-import { Problem } from '../../src/problem.js';
-import type { Caller } from '../../src/scope.js';
-import type { ApiSettings } from '../../src/settings.js';
+import { Problem } from '../../src/base/problem.js';
+import type { Caller } from '../../src/capacity/admission.js';
+import type { ApiSettings } from '../../src/settings/settings.js';
 import { BodyDeadline } from './body-deadline.js';
 
 const FIRST_CAPACITY = 65_536;

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
 import { quote } from '../../lib/errors.js';
+import { Problem } from '../../src/base/problem.js';
 import { parseManifest } from '../../src/manifest/parse.js';
 import type { Manifest } from '../../src/manifest/schema.js';
-import { Problem } from '../../src/problem.js';
 
 export const FOLDER_OPTIONS = [
   'filename',

@@ -1,5 +1,5 @@
 import { parse as parseHeader } from 'content-disposition';
-import { Problem } from '../../src/problem.js';
+import { Problem } from '../../src/base/problem.js';
 
 // Forms are read as bytes here because URLSearchParams and FormData would silently put U+FFFD in
 // the place of whatever is not UTF-8.

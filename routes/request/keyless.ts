@@ -1,8 +1,8 @@
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
-import { Problem } from '../../src/problem.js';
-import type { ApiSettings } from '../../src/settings.js';
+import { Problem } from '../../src/base/problem.js';
+import type { ApiSettings } from '../../src/settings/settings.js';
 import { hostOf } from './proxies.js';
 
 /**

@@ -1,7 +1,7 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { FastifyRequest } from 'fastify';
-import { Problem } from '../../src/problem.js';
-import type { ApiSettings } from '../../src/settings.js';
+import { Problem } from '../../src/base/problem.js';
+import type { ApiSettings } from '../../src/settings/settings.js';
 import { checkKeyless } from './keyless.js';
 
 /** An `onRequest` hook, so it runs before any of the body is read. */

@@ -1,9 +1,9 @@
 import type { FastifyReply } from 'fastify';
+import { Problem } from '../../src/base/problem.js';
+import type { Caller } from '../../src/capacity/admission.js';
 import { parseManifestBytes } from '../../src/manifest/parse.js';
 import { type Manifest, optionsSchema } from '../../src/manifest/schema.js';
-import { Problem } from '../../src/problem.js';
-import type { Caller } from '../../src/scope.js';
-import type { ApiSettings } from '../../src/settings.js';
+import type { ApiSettings } from '../../src/settings/settings.js';
 import { readBody } from './body.js';
 import { isUrlEncoded, parseForm } from './form.js';
 

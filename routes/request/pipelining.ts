@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import type { onRequestHookHandler } from 'fastify';
 import type { Lease, Quota } from '../../src/capacity/quota.js';
-import { resetConnection } from '../../src/response/client.js';
+import { resetConnection } from '../../src/response/connection.js';
 
 /** No one connection takes more of the places than this. */
 const PER_CONNECTION = 64;

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { BlockList, isIPv6 } from 'node:net';
 import type { FastifyRequest } from 'fastify';
-import { Problem } from '../../src/problem.js';
-import type { ApiSettings } from '../../src/settings.js';
+import { Problem } from '../../src/base/problem.js';
+import type { ApiSettings } from '../../src/settings/settings.js';
 
 const HOST = /^(?:[\w.-]+|\[[\da-f:.]+\])(?::\d+)?$/i;
 const API_PATH = /^\/v1\/(?:archives|bundles|folders)\b/;

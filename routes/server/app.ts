@@ -1,8 +1,8 @@
 import type { FastifyInstance } from 'fastify';
 import type { DestinationStream } from 'pino';
-import { Problem } from '../../src/problem.js';
+import { Problem } from '../../src/base/problem.js';
 import type { Service } from '../../src/service.js';
-import type { Settings } from '../../src/settings.js';
+import type { Settings } from '../../src/settings/settings.js';
 import { addApi } from '../api.js';
 import { openContext } from '../context.js';
 import { buildGateway } from '../gateway/gateway.js';

@@ -1,9 +1,9 @@
 import type { Server, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import { errorCode } from '../../lib/errors.js';
+import { Problem } from '../../src/base/problem.js';
 import type { Capacity } from '../../src/capacity/capacity.js';
-import { Problem } from '../../src/problem.js';
-import { resetConnection } from '../../src/response/client.js';
+import { resetConnection } from '../../src/response/connection.js';
 import type { Metrics } from '../monitoring/metrics.js';
 import { PROBLEM_TYPE, problemBody, RETRY_AFTER_SECONDS } from '../problems.js';
 

@@ -5,7 +5,7 @@ import Fastify, {
   type FastifyInstance,
   LogController,
 } from 'fastify';
-import { Problem } from '../../src/problem.js';
+import { Problem } from '../../src/base/problem.js';
 import type { Context } from '../context.js';
 import { refuse } from '../problems.js';
 import { countConnections, deferContinue, refuseMalformed } from './connections.js';

@@ -1,7 +1,7 @@
 import { lookup } from 'node:dns/promises';
 import type { FastifyInstance } from 'fastify';
 import { errorCode, quote } from '../../lib/errors.js';
-import { type Settings, SettingsError } from '../../src/settings.js';
+import { type Settings, SettingsError } from '../../src/settings/settings.js';
 import { isLoopback } from '../request/keyless.js';
 
 const BAD_HOST = 'it is not an address of this machine; set ZIPSPOUT_HOST (--host)';

@@ -1,5 +1,5 @@
 import { type DestinationStream, type Logger, pino } from 'pino';
-import type { Settings } from '../../src/settings.js';
+import type { Settings } from '../../src/settings/settings.js';
 import { SERIALIZERS } from '../monitoring/log-lines.js';
 import { hideUrlSecrets } from '../monitoring/secrets.js';
 

@@ -1,6 +1,6 @@
 import type { ByteSink } from '../../lib/io/sink.js';
+import type { Caller } from '../capacity/admission.js';
 import type { ArchiveFormat } from '../manifest/schema.js';
-import type { Caller } from '../scope.js';
 import type { ByteRange } from '../sources/source.js';
 
 export type { ArchiveFormat };

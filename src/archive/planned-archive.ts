@@ -1,11 +1,12 @@
 import { ByteOutput } from '../../lib/io/output.js';
 import type { ByteSink } from '../../lib/io/sink.js';
 import { CACHE } from '../../lib/memory/policy.js';
+import { asProblem } from '../base/source-faults.js';
+import type { Caller } from '../capacity/admission.js';
 import type { Lease } from '../capacity/quota.js';
 import { checkArchiveSize } from '../plan/limits.js';
 import type { Plan } from '../plan/plan.js';
-import { type Caller, inScope, type Limits, type Resources, type Scope } from '../scope.js';
-import { asProblem } from '../source-faults.js';
+import { inScope, type Limits, type Resources, type Scope } from '../plan/scope.js';
 import type { ByteRange } from '../sources/source.js';
 import type { Archive, ArchiveFormat, WriteOptions } from './archive.js';
 import { FORMATS } from './formats/formats.js';

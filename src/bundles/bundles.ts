@@ -1,9 +1,9 @@
 import type { Archive } from '../archive/archive.js';
 import type { Archiver } from '../archiver.js';
+import { Problem } from '../base/problem.js';
+import type { Caller } from '../capacity/admission.js';
 import type { BundleStatus, DownloadCounts, LastError } from '../client/replies.js';
 import type { Manifest } from '../manifest/schema.js';
-import { Problem } from '../problem.js';
-import type { Caller } from '../scope.js';
 import { createBundle, type NewBundle } from './creation.js';
 import { BundleOpener } from './open.js';
 import { tokenOf } from './parts/stored-parts.js';

@@ -1,11 +1,11 @@
 import { codecId } from '../../lib/codec/fingerprint.js';
 import { isDeflated } from '../archive/pins/identity.js';
 import type { Archiver } from '../archiver.js';
+import { Problem } from '../base/problem.js';
+import type { Caller } from '../capacity/admission.js';
 import type { Manifest } from '../manifest/schema.js';
 import type { Plan } from '../plan/plan.js';
 import type { Warning } from '../plan/warnings.js';
-import { Problem } from '../problem.js';
-import type { Caller } from '../scope.js';
 import { divide, type Share } from './parts/divide.js';
 import { partPlan } from './parts/part-plan.js';
 import { tokenOf, totalOf } from './parts/stored-parts.js';

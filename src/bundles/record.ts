@@ -2,10 +2,10 @@ import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { createDeflateRaw, createInflateRaw } from 'node:zlib';
 import type { PartNumber } from '../archive/archive.js';
+import { Problem } from '../base/problem.js';
 import { planBytes } from '../capacity/prices.js';
 import type { Lease } from '../capacity/quota.js';
 import type { Plan, PlanEntry } from '../plan/plan.js';
-import { Problem } from '../problem.js';
 
 /**
  * A record is one byte for its version, and then deflated lines of JSON: first all but the entries,

@@ -1,5 +1,5 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
-import { Problem } from '../problem.js';
+import { Problem } from '../base/problem.js';
 
 const ID_BYTES = 24;
 /** `ID_BYTES` as base64url. A leading dash would read as an option on a command line. */

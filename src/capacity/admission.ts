@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events';
-import { Problem } from '../problem.js';
-import type { Caller } from '../scope.js';
+import { Problem } from '../base/problem.js';
 import type { Capacity } from './capacity.js';
+import type { Lease } from './quota.js';
 
 /** How long aborted work gets to let go of what it holds. */
 const UNWIND_SECONDS = 5;
@@ -9,6 +9,19 @@ const UNWIND_SECONDS = 5;
 const REQUEST_BYTES = 48 * 1024;
 /** The file that it is reading, and its spool. */
 const REQUEST_DESCRIPTORS = 2;
+
+/** What a door hands to the archiver along with one request. */
+export interface Caller {
+  /** Aborts when the client leaves, or the work is otherwise no longer wanted. */
+  signal: AbortSignal;
+  /** Pays for the manifest and the plan. The door releases it when its request is over. */
+  lease?: Lease;
+  /** The request's W3C trace context, which is passed on to origins. */
+  traceparent?: string;
+}
+
+/** Aborts what is left of finished work. There is one for all, since making an error is slow. */
+export const OVER: Error = new Error('the work that this was for is over');
 
 /** A piece of work that asks to be let in. */
 export interface Applicant {

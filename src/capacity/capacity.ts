@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { Problem } from '../problem.js';
+import { Problem } from '../base/problem.js';
 import { type Machine, measureMachine } from './machine.js';
 import { Quota } from './quota.js';
 

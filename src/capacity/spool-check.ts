@@ -1,6 +1,6 @@
 import { Budget } from '../../lib/memory/budget.js';
 import { Spool } from '../../lib/memory/spool.js';
-import { Problem } from '../problem.js';
+import { Problem } from '../base/problem.js';
 
 const SAMPLE = new Uint8Array(4096);
 

@@ -1,4 +1,4 @@
-import type { ProblemCode, ProblemItem } from '../problem.js';
+import type { ProblemCode, ProblemItem } from '../base/problem.js';
 
 /**
  * A problem's code, or one of the client's own: `unexpected_reply` for an answer that is not the

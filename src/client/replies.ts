@@ -1,5 +1,5 @@
 // The JSON that the API answers with. The routes are held to these types too.
-import type { ProblemCode } from '../problem.js';
+import type { ProblemCode } from '../base/problem.js';
 
 /** A bundle that has been made. */
 export interface CreatedBundle {

@@ -1,43 +1,20 @@
 import { isUtf8 } from 'node:buffer';
-import { isAbsolute, join, resolve } from 'node:path';
+import { join, resolve } from 'node:path';
 import type { SourceSettings } from '../archiver.js';
-import { parseAllowRule } from '../sources/http/allow-list.js';
+import {
+  type LocationRule,
+  parseLocationRule,
+  withoutEndSlash,
+} from '../settings/location-rule.js';
 
 // A location is an nginx path in a mod_zip list. It may hold any bytes, so here it is a string with
 // one character for each byte.
-
-/** Neither `prefix` nor a URL in `target` has a slash at its end. */
-export interface LocationRule {
-  prefix: string;
-  kind: 'folder' | 's3' | 'http';
-  target: string;
-}
 
 /** The fields of a manifest entry that say where its bytes are. */
 export type LocatedSource =
   { path: string; within: string } | { url: string; headers?: Record<string, string> };
 
 const ESCAPE_OR_BYTE = /%[\da-f]{2}|./gis;
-
-/** Reads one item of `ZIPSPOUT_LOCATIONS`, such as `/library/=/srv/library`. */
-export function parseLocationRule(text: string): LocationRule {
-  const [, given, target] = /^\s*([/@][^=]*?)\s*=\s*(\S.*?)\s*$/.exec(text) ?? [];
-  if (given === undefined || target === undefined) {
-    throw new Error('write it as PREFIX=TARGET, such as /library/=/srv/library');
-  }
-  const prefix = withoutEndSlash(Buffer.from(given).toString('latin1'));
-  if (/^https?:/i.test(target)) {
-    parseAllowRule(target);
-    return { prefix, kind: 'http', target: withoutEndSlash(target) };
-  }
-  if (/^s3:\/\/[\w.-]+(?:\/|$)/i.test(target)) {
-    return { prefix, kind: 's3', target: withoutEndSlash(target) };
-  }
-  if (!isAbsolute(target) && /^[a-z][a-z\d+.-]*:/i.test(target)) {
-    throw new Error('its target must be a folder, an http(s):// URL or s3://bucket/prefix');
-  }
-  return { prefix, kind: 'folder', target: resolve(target) };
-}
 
 /** Maps locations to sources: by the longest prefix that is listed, or else to the application. */
 export class Locations {
@@ -110,8 +87,4 @@ function decodeEscape(text: string): string {
 
 function encodeByte(byte: string): string {
   return `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
-}
-
-function withoutEndSlash(text: string): string {
-  return text.replace(/\/+$/, '');
 }

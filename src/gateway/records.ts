@@ -1,8 +1,8 @@
 import type { NoteStore } from '../archive/pins/notes.js';
+import { Problem } from '../base/problem.js';
 import { SealedNotes } from '../bundles/sealed-notes.js';
 import type { BundleStore, WarningListener } from '../bundles/stores/store.js';
 import { Token } from '../bundles/token.js';
-import { Problem } from '../problem.js';
 
 const HOUR_MS = 60 * 60_000;
 const PER_HOUR = 10_000;

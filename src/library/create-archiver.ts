@@ -1,11 +1,11 @@
 import { Archiver as Engine } from '../archiver.js';
+import { Problem } from '../base/problem.js';
 import { Admission } from '../capacity/admission.js';
 import type { ZipspoutError } from '../client/error.js';
 import type { ManifestInput } from '../manifest/input.js';
 import { parseManifest } from '../manifest/parse.js';
-import { Problem } from '../problem.js';
 import { inspectRoot } from '../settings/root.js';
-import { type ApiOptions, parseApiOptions, parseArchiverOptions } from '../settings.js';
+import { type ApiOptions, parseApiOptions, parseArchiverOptions } from '../settings/settings.js';
 import { withoutSignature } from '../sources/http/signed-url.js';
 import { toLibraryError } from './errors.js';
 import { Sender } from './sender.js';

@@ -1,5 +1,5 @@
+import { Problem } from '../base/problem.js';
 import { ZipspoutError } from '../client/error.js';
-import { Problem } from '../problem.js';
 
 const VARIABLE = /\bZIPSPOUT_([A-Z\d_]+)/g;
 

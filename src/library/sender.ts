@@ -3,7 +3,12 @@ import type { Archive as PlannedArchive } from '../archive/archive.js';
 import type { Admission, Applicant } from '../capacity/admission.js';
 import type { Lease, Quota } from '../capacity/quota.js';
 import type { ZipspoutError } from '../client/error.js';
-import { ClientLeft, clientStalled, type NodeResponse, watchResponse } from '../response/client.js';
+import {
+  ClientLeft,
+  clientStalled,
+  type NodeResponse,
+  watchResponse,
+} from '../response/connection.js';
 import { type ArchiveRequest, type Delivery, decideDelivery } from '../response/delivery.js';
 import { NodeChannel } from '../response/node-channel.js';
 import { PullChannel } from '../response/pull-channel.js';

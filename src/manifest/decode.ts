@@ -1,8 +1,8 @@
 import { isAscii } from 'node:buffer';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Problem } from '../base/problem.js';
+import type { Caller } from '../capacity/admission.js';
 import { PRICE, textBytes } from '../capacity/prices.js';
-import { Problem } from '../problem.js';
-import type { Caller } from '../scope.js';
 import { tooManyEntries } from './fault-list.js';
 
 /** A manifest needs four levels: itself, its entries, an entry, and that entry's headers. */

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import { quote } from '../../lib/errors.js';
-import { Problem, type ProblemCode, type ProblemItem } from '../problem.js';
+import { Problem, type ProblemCode, type ProblemItem } from '../base/problem.js';
 
 export const MAX_FAULTS = 50;
 

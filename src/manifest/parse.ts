@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { isRecord, withoutNulls } from '../lenient.js';
-import { Problem } from '../problem.js';
-import type { Caller } from '../scope.js';
+import { isRecord, withoutNulls } from '../base/lenient.js';
+import { Problem } from '../base/problem.js';
+import type { Caller } from '../capacity/admission.js';
 import { checkEntry, checkNoBundleOptions, checkOptions, type Report } from './conflicts.js';
 import { decodeLazily, isList } from './decode.js';
 import { Faults, tooManyEntries } from './fault-list.js';

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { oneOf, toBoolean, trueOrFalse, wholeNumber, withoutNulls } from '../lenient.js';
+import { oneOf, toBoolean, trueOrFalse, wholeNumber, withoutNulls } from '../base/lenient.js';
 import type { EntryInput, ManifestInput } from './input.js';
 import * as values from './values.js';
 

@@ -1,10 +1,10 @@
 import { z } from 'zod';
-import { checkCodePage } from '../../lib/code-pages.js';
 import { quote } from '../../lib/errors.js';
-import { normalizeName } from '../../lib/names.js';
-import { integerBetween, toNumber, withoutNulls } from '../lenient.js';
-import { withoutSecrets } from '../redact.js';
-import { toBytes } from '../sizes.js';
+import { checkCodePage } from '../../lib/names/code-pages.js';
+import { normalizeName } from '../../lib/names/names.js';
+import { integerBetween, toNumber, withoutNulls } from '../base/lenient.js';
+import { withoutSecrets } from '../base/redact.js';
+import { toBytes } from '../base/sizes.js';
 import type { EntryContent } from './input.js';
 import { isAmbiguousDate, parseTime } from './time.js';
 

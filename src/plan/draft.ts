@@ -1,16 +1,16 @@
 import { quote } from '../../lib/errors.js';
-import { normalizeName } from '../../lib/names.js';
+import { normalizeName } from '../../lib/names/names.js';
 import { MAX_16 } from '../../lib/zip/records/records.js';
+import { Problem } from '../base/problem.js';
+import { withoutSecrets } from '../base/redact.js';
+import { asProblem, isSourceFault, unsteadyFault } from '../base/source-faults.js';
 import { dataBytes, entryBytes } from '../capacity/prices.js';
 import { Faults } from '../manifest/fault-list.js';
 import type { Manifest, ManifestEntry } from '../manifest/schema.js';
-import { Problem } from '../problem.js';
-import { withoutSecrets } from '../redact.js';
-import type { Scope } from '../scope.js';
-import { asProblem, isSourceFault, unsteadyFault } from '../source-faults.js';
 import { Expansion } from './limits.js';
 import { Meter } from './meter.js';
 import type { MergedArchive, MissingFile, PlanEntry } from './plan.js';
+import type { Scope } from './scope.js';
 
 /** What planning must remember of an entry, as bits. */
 export const TRAIT = {

@@ -1,7 +1,7 @@
 import { MAX_16, MAX_32 } from '../../lib/zip/records/records.js';
-import { Problem } from '../problem.js';
-import type { Limits } from '../scope.js';
+import { Problem } from '../base/problem.js';
 import type { Plan } from './plan.js';
+import type { Limits } from './scope.js';
 
 /** Even a low limit on entries leaves room for long names, and for filters that pass over much. */
 const MIN_BASIS = 100_000;

@@ -1,5 +1,5 @@
-import { Pace } from '../pace.js';
-import type { Caller } from '../scope.js';
+import { Pace } from '../base/pace.js';
+import type { Caller } from '../capacity/admission.js';
 
 /** Planning stops to pay once it has used this many bytes that its lease does not cover. */
 const MAX_UNPAID = 16 * 1024;

@@ -1,5 +1,5 @@
 import { quote } from '../../lib/errors.js';
-import type { ProblemCode } from '../problem.js';
+import type { ProblemCode } from '../base/problem.js';
 import type { MissingFile, PlanEntry, PlanOptions } from './plan.js';
 
 export const MISSING_LIST_NAME = 'MISSING-FILES.txt';

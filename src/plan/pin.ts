@@ -1,15 +1,15 @@
 import { ByteReader } from '../../lib/io/byte-reader.js';
 import { Tally } from '../../lib/zip/write/content.js';
+import { asProblem, isSourceFault } from '../base/source-faults.js';
 import { dataBytes } from '../capacity/prices.js';
 import { MAX_FAULTS } from '../manifest/fault-list.js';
-import type { Scope } from '../scope.js';
-import { asProblem, isSourceFault } from '../source-faults.js';
 import { seekMember, zipSource } from '../sources/merged-zip/members.js';
 import type { MemberLocation, Pinned } from '../sources/source.js';
 import type { Draft } from './draft.js';
 import { fileName, tidyPath } from './expand/entries.js';
 import { checkArchiveSize } from './limits.js';
 import type { MergedArchive, PlanEntry } from './plan.js';
+import type { Scope } from './scope.js';
 
 const AT_ONCE = 32;
 

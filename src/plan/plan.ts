@@ -1,7 +1,7 @@
 import type { Codec } from '../../lib/codec/deflate-block.js';
 import type { Compression } from '../../lib/zip/write/compression.js';
+import type { ProblemCode } from '../base/problem.js';
 import type { Manifest } from '../manifest/schema.js';
-import type { ProblemCode } from '../problem.js';
 import type { FetchedLocation, Location, Pin } from '../sources/source.js';
 
 // Bundle records hold these as JSON, so a change here needs a new record version.

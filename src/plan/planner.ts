@@ -1,10 +1,9 @@
 import { FIRST_DOS_SECOND } from '../../lib/zip/records/dos-time.js';
 import { DEFAULT_BUFFER_LIMIT } from '../../lib/zip/write/encode.js';
+import { asProblem } from '../base/source-faults.js';
+import { utcOffsetAt } from '../base/time-zones.js';
 import { PRICE } from '../capacity/prices.js';
 import type { Manifest } from '../manifest/schema.js';
-import type { Scope } from '../scope.js';
-import { asProblem } from '../source-faults.js';
-import { utcOffsetAt } from '../time-zones.js';
 import { Draft } from './draft.js';
 import { expandEntries } from './expand/manifest-entries.js';
 import { checkPlan } from './limits.js';
@@ -12,6 +11,7 @@ import { forRecipient, missingList } from './missing.js';
 import { settleNames } from './names/settle.js';
 import { askSources } from './pin.js';
 import type { Plan, PlanEntry, PlanOptions } from './plan.js';
+import type { Scope } from './scope.js';
 import { draftWarnings, missingWarnings, type Warning } from './warnings.js';
 
 /** EPUB and OpenDocument files, and others that are recognised by their first entry. */

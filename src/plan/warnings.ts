@@ -1,6 +1,6 @@
 import { quote } from '../../lib/errors.js';
-import { PORTABLE } from '../../lib/renaming/portable.js';
-import { withoutSecrets } from '../redact.js';
+import { PORTABLE } from '../../lib/names/portable.js';
+import { withoutSecrets } from '../base/redact.js';
 import { type Draft, TRAIT } from './draft.js';
 import { isPortable, judgeNames } from './names/settle.js';
 import type { MissingFile } from './plan.js';

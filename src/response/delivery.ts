@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import type { Archive } from '../archive/archive.js';
-import { Problem } from '../problem.js';
-import type { Caller } from '../scope.js';
+import { Problem } from '../base/problem.js';
+import type { Caller } from '../capacity/admission.js';
 import type { ByteRange } from '../sources/source.js';
 import { checkConditions, isSameVersion } from './conditions.js';
 import { contentDisposition } from './disposition.js';

@@ -1,6 +1,6 @@
 import { ServerResponse } from 'node:http';
 import type { Writable } from 'node:stream';
-import { failResponse, isHttp2, type NodeResponse } from './client.js';
+import { failResponse, isHttp2, type NodeResponse } from './connection.js';
 import type { Channel } from './transmit.js';
 
 export interface NodeChannelOptions {

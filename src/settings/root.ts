@@ -1,7 +1,7 @@
 import { lstat, opendir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { errorCode, quote } from '../../lib/errors.js';
-import { SettingsError } from '../settings.js';
+import { SettingsError } from './settings.js';
 
 /** What a project's folder holds, and a folder of downloads does not. */
 const PRIVATE_NAMES = ['.env', '.git'];

@@ -1,6 +1,6 @@
 import { z } from 'zod';
+import { oneOf, trueOrFalse, wholeNumber } from '../base/lenient.js';
 import { defaultMemoryLimit } from '../capacity/machine.js';
-import { oneOf, trueOrFalse, wholeNumber } from '../lenient.js';
 import {
   allowRule,
   bucket,

@@ -1,9 +1,9 @@
 import { z } from 'zod';
-import { parseRedisUrl } from '../bundles/stores/redis/url.js';
-import { parseLocationRule } from '../gateway/locations.js';
-import { integerBetween, toNumber, trueOrFalse } from '../lenient.js';
-import { toBytes } from '../sizes.js';
+import { integerBetween, toNumber, trueOrFalse } from '../base/lenient.js';
+import { toBytes } from '../base/sizes.js';
 import { parseAllowRule } from '../sources/http/allow-list.js';
+import { parseLocationRule } from './location-rule.js';
+import { parseRedisUrl } from './redis-url.js';
 
 // The kinds of value that settings take. Each message continues a sentence that begins with the
 // setting's name, and never repeats the value, which may be a secret.

@@ -1,4 +1,4 @@
-import type { ProblemCode } from '../problem.js';
+import type { ProblemCode } from '../base/problem.js';
 
 /** The body of a webhook. It never holds a link. */
 export type WebhookEvent = DownloadCompleted | DownloadFailed;

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
 import { finished } from 'node:stream/promises';
-import { VERSION } from '../package.js';
+import { VERSION } from '../base/package.js';
 import { sign, webhookKey } from './signature.js';
 
 const TIMEOUT_MS = 15_000;

@@ -2,7 +2,7 @@ import { readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import t from 'tap';
-import { SETTINGS } from '#src/settings.js';
+import { SETTINGS } from '#src/settings/settings.js';
 import { tempFolder } from '#support/folders.js';
 import { needs, run, runOk } from '#support/programs.js';
 import { bytesOf, COMMAND, spawnServer, startServer } from '#support/server.js';

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import t from 'tap';
 import { parse } from 'yaml';
-import { loadSettings, SETTINGS } from '#src/settings.js';
+import { loadSettings, SETTINGS } from '#src/settings/settings.js';
 
 const read = (name) => readFileSync(new URL(`../../${name}`, import.meta.url), 'utf8');
 const { services } = parse(read('docker-compose.yml'), { merge: true });

@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import t from 'tap';
 import { parse } from 'yaml';
-import { loadSettings } from '#src/settings.js';
+import { loadSettings } from '#src/settings/settings.js';
 import { needs } from '#support/programs.js';
 import { startRedis } from '#support/redis.js';
 import { spawnServer } from '#support/server.js';

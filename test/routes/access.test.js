@@ -1,7 +1,7 @@
 import t from 'tap';
 import { checkKeyless } from '#routes/request/keyless.js';
 import { checkExposure } from '#routes/server/listening.js';
-import { loadSettings } from '#src/settings.js';
+import { loadSettings } from '#src/settings/settings.js';
 import { MANIFEST, rawClient, rawRequest } from '#support/scripted.js';
 import { startServer } from '#support/server.js';
 import { until } from '#support/waiting.js';

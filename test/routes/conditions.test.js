@@ -1,5 +1,5 @@
 import t from 'tap';
-import { Problem } from '#src/problem.js';
+import { Problem } from '#src/base/problem.js';
 import { MAX_RANGES } from '#src/response/ranges.js';
 import { needs, runOk } from '#support/programs.js';
 import { serveScripted } from '#support/scripted.js';

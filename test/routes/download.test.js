@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import t from 'tap';
-import { Problem } from '#src/problem.js';
+import { Problem } from '#src/base/problem.js';
 import { seeded } from '#support/random.js';
 import {
   gate,

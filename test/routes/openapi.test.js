@@ -3,7 +3,7 @@ import { Validator } from '@seriousme/openapi-schema-validator';
 import t from 'tap';
 import { parse } from 'yaml';
 import { buildApp } from '#routes/server/app.js';
-import { loadSettings } from '#src/settings.js';
+import { loadSettings } from '#src/settings/settings.js';
 import { tempFolder } from '#support/folders.js';
 import { startServer } from '#support/server.js';
 

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { buildApp } from '#routes/server/app.js';
-import { loadSettings } from '#src/settings.js';
+import { loadSettings } from '#src/settings/settings.js';
 import { tempFolder } from './folders.js';
 import { childEnv } from './programs.js';
 import { until } from './waiting.js';

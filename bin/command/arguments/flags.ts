@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { toBytes } from '../../../src/sizes.js';
+import { toBytes } from '../../../src/base/sizes.js';
 import { EXIT_HELP } from '../exit-codes.js';
 
 /** A command that works on the entries of an archive. */

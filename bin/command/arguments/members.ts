@@ -1,6 +1,6 @@
 import { ArchiveError, quote } from '../../../lib/errors.js';
 import { createFilter, type NameFilter } from '../../../lib/files/walk/filter.js';
-import { withoutDot } from '../../../lib/names.js';
+import { withoutDot } from '../../../lib/names/names.js';
 import { UsageError } from '../exit-codes.js';
 
 /**

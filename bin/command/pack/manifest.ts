@@ -1,10 +1,10 @@
 import { readFile } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { formatOfEnding } from '../../../lib/endings.js';
 import { enterable } from '../../../lib/files/walk/examine.js';
 import { createFilter, type Patterns } from '../../../lib/files/walk/filter.js';
-import { isRecord } from '../../../src/lenient.js';
+import { formatOfEnding } from '../../../lib/names/endings.js';
+import { isRecord } from '../../../src/base/lenient.js';
 import { decodeManifest } from '../../../src/manifest/parse.js';
 import { globsInside } from '../arguments/globs.js';
 import {

@@ -5,7 +5,7 @@ import type { ByteSink } from '../../../lib/io/sink.js';
 import type { Archive } from '../../../src/archive/archive.js';
 import { Archiver } from '../../../src/archiver.js';
 import { parseManifest } from '../../../src/manifest/parse.js';
-import { loadArchiverSettings } from '../../../src/settings.js';
+import { loadArchiverSettings } from '../../../src/settings/settings.js';
 import { count, type ShowProgress, standardOutput, warn, withProgressBar } from '../terminal.js';
 import { type PackFlags, toManifest } from './manifest.js';
 import { checkOutputIsNamed, withoutOutput } from './output.js';

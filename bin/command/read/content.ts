@@ -1,6 +1,6 @@
 import { ArchiveError } from '../../../lib/errors.js';
 import type { ExtractOptions } from '../../../lib/extract/options.js';
-import type { Progress } from '../../../lib/progress.js';
+import type { Progress } from '../../../lib/io/progress.js';
 import type { TarArchiveOptions } from '../../../lib/tar/archive.js';
 import {
   type ExtractZipOptions,

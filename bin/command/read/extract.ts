@@ -1,8 +1,8 @@
 import { stat } from 'node:fs/promises';
 import { ArchiveError, quote } from '../../../lib/errors.js';
 import { createFilter } from '../../../lib/files/walk/filter.js';
-import { withoutDot } from '../../../lib/names.js';
-import { ProgressMeter } from '../../../lib/progress.js';
+import { ProgressMeter } from '../../../lib/io/progress.js';
+import { withoutDot } from '../../../lib/names/names.js';
 import { TarArchive } from '../../../lib/tar/archive.js';
 import { TarInputStream } from '../../../lib/tar/read/input-stream.js';
 import { plainTar } from '../../../lib/tar/read/plain-tar.js';

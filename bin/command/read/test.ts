@@ -1,4 +1,4 @@
-import { ProgressMeter, type Totals } from '../../../lib/progress.js';
+import { ProgressMeter, type Totals } from '../../../lib/io/progress.js';
 import { TarArchive } from '../../../lib/tar/archive.js';
 import {
   type ExtractZipOptions,

@@ -1,7 +1,7 @@
 import { realpath, stat } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { ArchiveError, quote } from '../../errors.js';
-import { normalizeName } from '../../names.js';
+import { normalizeName } from '../../names/names.js';
 import { examineNamed } from '../walk/examine.js';
 import { createFilter } from '../walk/filter.js';
 import { type FolderItem, type ListOptions, listFolder } from '../walk/walk.js';

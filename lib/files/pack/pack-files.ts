@@ -1,9 +1,9 @@
 import { realpath } from 'node:fs/promises';
 import { ArchiveError, quote } from '../../errors.js';
 import { ByteOutput } from '../../io/output.js';
+import { type ProgressListener, ProgressMeter, type Totals } from '../../io/progress.js';
 import type { Destination } from '../../io/sink.js';
-import { normalizeName } from '../../names.js';
-import { type ProgressListener, ProgressMeter, type Totals } from '../../progress.js';
+import { normalizeName } from '../../names/names.js';
 import { saveFile } from '../atomic-write.js';
 import type { Patterns } from '../walk/filter.js';
 import type { FolderItem, ListOptions } from '../walk/walk.js';

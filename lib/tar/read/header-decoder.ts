@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { decodeText } from '../../code-pages.js';
 import { ArchiveError, quote } from '../../errors.js';
+import { decodeText } from '../../names/code-pages.js';
 import { MAX_SECONDS, type TarEntry } from '../entry.js';
 import type { UstarFields } from '../ustar.js';
 

@@ -1,6 +1,6 @@
 import { ArchiveError, quote } from '../../errors.js';
-import { peekFormat } from '../../formats.js';
 import type { ByteReader } from '../../io/byte-reader.js';
+import { peekFormat } from '../../io/signatures.js';
 import type { TarEntry } from '../entry.js';
 import { decodePax, type PaxRecord } from '../pax.js';
 import {

@@ -1,7 +1,7 @@
-import { checkCodePage } from '../../code-pages.js';
 import { ArchiveError, quote } from '../../errors.js';
 import { ByteReader, type ByteSource } from '../../io/byte-reader.js';
 import { ReadGuard } from '../../io/read-guard.js';
+import { checkCodePage } from '../../names/code-pages.js';
 import type { TarEntry } from '../entry.js';
 import { HeaderReader, type Member, truncated } from './header-reader.js';
 

@@ -3,8 +3,8 @@ import { crc32 } from '../../codec/crc32.js';
 import type { DecodeErrors } from '../../codec/methods/decoder.js';
 import { inflate } from '../../codec/methods/inflate.js';
 import { ArchiveError } from '../../errors.js';
-import { peekFormat } from '../../formats.js';
 import { ByteReader, type ByteSource } from '../../io/byte-reader.js';
+import { peekFormat } from '../../io/signatures.js';
 
 const CHUNK_SIZE = 1024 * 1024;
 

@@ -1,5 +1,5 @@
-import { checkCodePage, encodeText } from '../../code-pages.js';
 import { ArchiveError, quote } from '../../errors.js';
+import { checkCodePage, encodeText } from '../../names/code-pages.js';
 import type { TarHeader } from '../entry.js';
 import { encodePax, type PaxRecord } from '../pax.js';
 import {

@@ -1,5 +1,4 @@
 import { GzipSink } from '../../codec/gzip.js';
-import { formatOfEnding } from '../../endings.js';
 import { checkInteger } from '../../errors.js';
 import { listPath, listPaths } from '../../files/pack/list-sources.js';
 import {
@@ -9,8 +8,9 @@ import {
   refuseOverwrite,
 } from '../../files/pack/pack-files.js';
 import type { ReadableItem } from '../../files/pack/read-items.js';
+import type { ProgressMeter } from '../../io/progress.js';
 import type { Destination } from '../../io/sink.js';
-import type { ProgressMeter } from '../../progress.js';
+import { formatOfEnding } from '../../names/endings.js';
 import type { TarOwner } from '../entry.js';
 import { type LineEnds, translateLineEnds } from '../line-ends.js';
 import { type TarOutputOptions, TarOutputStream } from './output-stream.js';

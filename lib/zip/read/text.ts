@@ -1,6 +1,6 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import { decodeText } from '../../code-pages.js';
 import { crc32 } from '../../codec/crc32.js';
+import { decodeText } from '../../names/code-pages.js';
 
 const UNICODE_FIELD_VERSION = 1;
 const UNICODE_FIELD_HEAD_LENGTH = 5;

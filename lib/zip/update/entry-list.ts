@@ -3,7 +3,7 @@ import { ArchiveError, quote } from '../../errors.js';
 import { readListedFile } from '../../files/pack/read-items.js';
 import { examineNamed } from '../../files/walk/examine.js';
 import { realPathOf } from '../../files/walk/system-path.js';
-import { normalizeName } from '../../names.js';
+import { normalizeName } from '../../names/names.js';
 import type { DirectoryEntry } from '../read/directory/directory.js';
 import type { ZipEntryOptions } from '../write/options.js';
 import type { EntryContent } from '../write/output-stream.js';

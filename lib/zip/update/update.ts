@@ -1,6 +1,6 @@
 import { ArchiveError, quote } from '../../errors.js';
 import type { Destination } from '../../io/sink.js';
-import { normalizeName } from '../../names.js';
+import { normalizeName } from '../../names/names.js';
 import type { Encryption } from '../ciphers/encrypt.js';
 import type { DirectoryEntry } from '../read/directory/directory.js';
 import type { Listing } from '../read/directory/listing.js';

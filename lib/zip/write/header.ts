@@ -1,5 +1,5 @@
-import { encodeText } from '../../code-pages.js';
 import { ArchiveError, checkInteger, quote } from '../../errors.js';
+import { encodeText } from '../../names/code-pages.js';
 import type { Encryption } from '../ciphers/encrypt.js';
 import { toDosTime } from '../records/dos-time.js';
 import { ZipExtraData } from '../records/extra-data.js';

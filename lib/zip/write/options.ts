@@ -1,5 +1,5 @@
-import { checkCodePage } from '../../code-pages.js';
 import { ArchiveError, checkInteger, quote } from '../../errors.js';
+import { checkCodePage } from '../../names/code-pages.js';
 import type { Encryption } from '../ciphers/encrypt.js';
 import { FIRST_DOS_SECOND } from '../records/dos-time.js';
 import type { ZipExtraData } from '../records/extra-data.js';

@@ -4,7 +4,7 @@ import { Channel } from '../../io/channel.js';
 import { partOf, takeStream } from '../../io/entry-content.js';
 import { ByteOutput } from '../../io/output.js';
 import type { Destination } from '../../io/sink.js';
-import { normalizeName } from '../../names.js';
+import { normalizeName } from '../../names/names.js';
 import { FILE_TYPE, MAX_32 } from '../records/records.js';
 import { compressionFor } from './compression.js';
 import type { EncodedContent } from './content.js';

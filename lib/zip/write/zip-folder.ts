@@ -1,9 +1,9 @@
-import { formatOfEnding } from '../../endings.js';
 import { type PackOptions, type PackResult, packFiles } from '../../files/pack/pack-files.js';
 import type { ReadableItem } from '../../files/pack/read-items.js';
 import { listFolder } from '../../files/walk/walk.js';
+import type { ProgressMeter } from '../../io/progress.js';
 import type { Destination } from '../../io/sink.js';
-import type { ProgressMeter } from '../../progress.js';
+import { formatOfEnding } from '../../names/endings.js';
 import { FILE_TYPE } from '../records/records.js';
 import type { ZipOutputOptions } from './options.js';
 import { ZipOutputStream } from './output-stream.js';

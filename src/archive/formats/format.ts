@@ -5,7 +5,7 @@ import type { Content, EncodeOptions } from '../../../lib/zip/write/encode.js';
 import type { ZipForm } from '../../../lib/zip/write/form.js';
 import type { Placement } from '../../../lib/zip/write/writer.js';
 import type { Plan, PlanEntry, PlanOptions } from '../../plan/plan.js';
-import type { Scope } from '../../scope.js';
+import type { Scope } from '../../plan/scope.js';
 import type { ByteRange } from '../../sources/source.js';
 
 /** What a manifest's `format` stands for: a container of entries, perhaps compressed as a whole. */

@@ -1,13 +1,13 @@
-import { encodeText } from '../../../lib/code-pages.js';
 import { crc32 } from '../../../lib/codec/crc32.js';
+import { encodeText } from '../../../lib/names/code-pages.js';
 import { toDosTime } from '../../../lib/zip/records/dos-time.js';
 import { ZipExtraData } from '../../../lib/zip/records/extra-data.js';
 import { EXTRA_TAG } from '../../../lib/zip/records/extra-fields.js';
 import { FLAG } from '../../../lib/zip/records/records.js';
 import { createHeader, type EntryHeader } from '../../../lib/zip/write/header.js';
+import { utcOffsetAt } from '../../base/time-zones.js';
 import { ASSUMED_CODE_PAGE } from '../../plan/names/unknown-encoding.js';
 import type { KeptFields, PlanEntry, PlanOptions, RawName } from '../../plan/plan.js';
-import { utcOffsetAt } from '../../time-zones.js';
 
 const UNICODE_PATH_VERSION = 1;
 

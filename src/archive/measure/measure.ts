@@ -1,11 +1,11 @@
 import { ByteOutput } from '../../../lib/io/output.js';
+import { Problem } from '../../base/problem.js';
+import { asProblem, isSourceFault } from '../../base/source-faults.js';
 import { MAX_FAULTS } from '../../manifest/fault-list.js';
 import type { Manifest } from '../../manifest/schema.js';
 import type { Plan, PlanEntry, PlanOptions } from '../../plan/plan.js';
 import type { PinnedPlan } from '../../plan/planner.js';
-import { Problem } from '../../problem.js';
-import type { Scope } from '../../scope.js';
-import { asProblem, isSourceFault } from '../../source-faults.js';
+import type { Scope } from '../../plan/scope.js';
 import { FORMATS } from '../formats/formats.js';
 import { ZIP } from '../formats/zip.js';
 import { hasUnprovenCrc } from '../pins/source-index.js';

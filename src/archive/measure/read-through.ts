@@ -1,6 +1,6 @@
 import { isWhole } from '../../../lib/zip/write/content.js';
+import { asProblem, isSourceFault } from '../../base/source-faults.js';
 import type { PlanEntry } from '../../plan/plan.js';
-import { asProblem, isSourceFault } from '../../source-faults.js';
 import { readEntries } from '../read/read-entries.js';
 import type { ReadEntry, Reading } from '../read/reading.js';
 

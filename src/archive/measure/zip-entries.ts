@@ -1,7 +1,7 @@
 import { METHOD } from '../../../lib/zip/records/records.js';
 import { type EncodedContent, sumsOf } from '../../../lib/zip/write/content.js';
 import type { Plan, PlanEntry } from '../../plan/plan.js';
-import type { Scope } from '../../scope.js';
+import type { Scope } from '../../plan/scope.js';
 import { ZIP } from '../formats/zip.js';
 import { totalLength } from '../ranges/spans.js';
 import { Reading } from '../read/reading.js';

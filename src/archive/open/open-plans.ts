@@ -1,6 +1,6 @@
 import { untilAborted } from '../../../lib/io/until-aborted.js';
+import type { Caller } from '../../capacity/admission.js';
 import type { Lease, Quota } from '../../capacity/quota.js';
-import type { Caller } from '../../scope.js';
 import type { Notes } from '../pins/notes.js';
 
 /** Plans that nobody is using hold no more than this part of the heap's quota. */

@@ -1,8 +1,9 @@
+import type { Caller } from '../../capacity/admission.js';
 import { dataBytes } from '../../capacity/prices.js';
 import type { Manifest } from '../../manifest/schema.js';
 import type { Plan, PlanEntry } from '../../plan/plan.js';
 import { type PinnedPlan, pinPlan } from '../../plan/planner.js';
-import { type Caller, inScope } from '../../scope.js';
+import { inScope } from '../../plan/scope.js';
 import { measure } from '../measure/measure.js';
 import { etagOf, identityOf, isDeflated } from '../pins/identity.js';
 import { type NoteStore, Notes } from '../pins/notes.js';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { codecId } from '../../../lib/codec/fingerprint.js';
-import { Pace } from '../../pace.js';
+import { Pace } from '../../base/pace.js';
 import type { Plan } from '../../plan/plan.js';
 
 export interface Identity {

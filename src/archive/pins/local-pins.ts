@@ -1,8 +1,8 @@
 import { quote } from '../../../lib/errors.js';
+import { Problem } from '../../base/problem.js';
 import type { Lease } from '../../capacity/quota.js';
 import type { Plan } from '../../plan/plan.js';
-import { Problem } from '../../problem.js';
-import type { Scope } from '../../scope.js';
+import type { Scope } from '../../plan/scope.js';
 import { fileProblem } from '../../sources/local/local-files.js';
 import type { ByteRange } from '../../sources/source.js';
 import type { EntrySpan } from '../ranges/layout.js';

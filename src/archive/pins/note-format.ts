@@ -1,4 +1,4 @@
-import type { ProblemCode } from '../../problem.js';
+import type { ProblemCode } from '../../base/problem.js';
 
 /**
  * What downloads add to a stored plan, as JSON. A reader passes over fields that it does not know.

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import { type Checkpoint, Checkpoints, MAX_CHECKPOINTS } from './checkpoints.js';
 import { crcsOf, type Note, rangesOf, toCrcRuns } from './note-format.js';
 import { Rounds, SharedWork } from './shared-work.js';

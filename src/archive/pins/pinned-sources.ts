@@ -1,8 +1,8 @@
 import { quote } from '../../../lib/errors.js';
+import { Problem } from '../../base/problem.js';
+import { unsteadyFault } from '../../base/source-faults.js';
 import type { Plan } from '../../plan/plan.js';
-import { Problem } from '../../problem.js';
-import type { Scope } from '../../scope.js';
-import { unsteadyFault } from '../../source-faults.js';
+import type { Scope } from '../../plan/scope.js';
 import type { ByteRange, OpenSource } from '../../sources/source.js';
 import { FORMATS } from '../formats/formats.js';
 import type { LocalPins } from './local-pins.js';

@@ -1,7 +1,7 @@
 import { ByteOutput } from '../../../lib/io/output.js';
-import { Pace } from '../../pace.js';
+import { Pace } from '../../base/pace.js';
+import { asProblem } from '../../base/source-faults.js';
 import type { Plan } from '../../plan/plan.js';
-import { asProblem } from '../../source-faults.js';
 import type { ByteRange } from '../../sources/source.js';
 import type { Container, EntryPlace } from '../formats/format.js';
 import type { Excerpt } from '../read/reading.js';

@@ -5,7 +5,7 @@ import { gather } from '../../../lib/io/gather.js';
 import type { Piece } from '../../../lib/io/output.js';
 import { BLOCK_SIZE } from '../../../lib/memory/pool.js';
 import { FRAME_LENGTH, FRAME_SIZE, frameSized } from '../../../lib/zip/write/framing.js';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import type { ByteRange } from '../../sources/source.js';
 
 type Chunks = AsyncIterable<Uint8Array> | Uint8Array[];

@@ -1,6 +1,6 @@
-import { Pace } from '../../pace.js';
+import { Pace } from '../../base/pace.js';
+import { asProblem, blame } from '../../base/source-faults.js';
 import type { PlanEntry } from '../../plan/plan.js';
-import { asProblem, blame } from '../../source-faults.js';
 import type { ReadEntry, Reading } from './reading.js';
 import { readAhead } from './scheduler.js';
 import { type Selection, tasksOf } from './tasks.js';

@@ -1,7 +1,7 @@
 import { shareTurns } from '../../../lib/threads/jobs.js';
 import type { EncodeOptions } from '../../../lib/zip/write/encode.js';
 import type { Plan, PlanEntry } from '../../plan/plan.js';
-import type { Scope } from '../../scope.js';
+import type { Scope } from '../../plan/scope.js';
 import type { ByteRange, OpenSource } from '../../sources/source.js';
 import type { Container, EntryData } from '../formats/format.js';
 import type { PinnedSources, SendRequest } from '../pins/pinned-sources.js';

@@ -2,7 +2,8 @@ import { setMaxListeners } from 'node:events';
 import { Lookahead } from '../../../lib/memory/lookahead.js';
 import { READ_AHEAD } from '../../../lib/memory/policy.js';
 import type { Scratch } from '../../../lib/memory/scratch.js';
-import { OVER, type Scope } from '../../scope.js';
+import { OVER } from '../../capacity/admission.js';
+import type { Scope } from '../../plan/scope.js';
 import { FetchWindow } from '../../sources/fetch/parallel/window.js';
 
 export interface Task<Result> {

@@ -2,7 +2,7 @@ import { READ_AHEAD } from '../../../lib/memory/policy.js';
 import { type Body, isWhole, Tally } from '../../../lib/zip/write/content.js';
 import type { Content } from '../../../lib/zip/write/encode.js';
 import { checkArchiveSize } from '../../plan/limits.js';
-import type { Limits } from '../../scope.js';
+import type { Limits } from '../../plan/scope.js';
 import type { EntryData, Form } from '../formats/format.js';
 import { isVersioned } from '../pins/source-index.js';
 import { readExcerpt, spanOf } from '../ranges/partial-entry.js';

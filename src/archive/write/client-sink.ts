@@ -1,6 +1,6 @@
 import type { ByteSink } from '../../../lib/io/sink.js';
 import { checkArchiveSize } from '../../plan/limits.js';
-import type { Scope } from '../../scope.js';
+import type { Scope } from '../../plan/scope.js';
 
 const TICK_MS = 250;
 

@@ -1,7 +1,7 @@
 import type { ByteOutput, Piece } from '../../../lib/io/output.js';
 import { type Body, isWhole } from '../../../lib/zip/write/content.js';
+import { isSourceFault } from '../../base/source-faults.js';
 import { forRecipient, missingList } from '../../plan/missing.js';
-import { isSourceFault } from '../../source-faults.js';
 import type { ByteRange } from '../../sources/source.js';
 import type { WriteOptions } from '../archive.js';
 import type { Writer } from '../formats/format.js';

@@ -2,8 +2,8 @@ import { deflateBound } from '../../../lib/codec/deflate-block.js';
 import { GZIP_LENGTH } from '../../../lib/codec/gzip.js';
 import { FORMATS } from '../../archive/formats/formats.js';
 import { type EntrySpan, Layout } from '../../archive/ranges/layout.js';
+import { Problem } from '../../base/problem.js';
 import type { Plan, PlanEntry } from '../../plan/plan.js';
-import { Problem } from '../../problem.js';
 
 export const MAX_PARTS = 1000;
 /** Room for what an empty archive does not show: Zip64's end records, or a tar's end blocks. */

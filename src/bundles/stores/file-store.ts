@@ -2,7 +2,7 @@ import { type FileHandle, opendir, readFile, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { errorCode } from '../../../lib/errors.js';
 import { spareTime } from '../../../lib/files/atomic-write.js';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import {
   decodeHeader,
   decodeNotes,

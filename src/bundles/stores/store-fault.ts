@@ -1,5 +1,5 @@
 import { errorCode } from '../../../lib/errors.js';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 
 export function lacksDescriptors(error: unknown): boolean {
   return ['EMFILE', 'ENFILE'].includes(errorCode(error) ?? '');

@@ -1,7 +1,7 @@
 import { z } from 'zod';
+import type { Caller } from '../../capacity/admission.js';
 import { decodeLazily, isList, type LazyList } from '../../manifest/decode.js';
 import { parseManifest } from '../../manifest/parse.js';
-import type { Caller } from '../../scope.js';
 import { asListFault, invalidList, type List } from './list.js';
 
 const entrySchema = z.object({

@@ -1,5 +1,5 @@
+import { Problem } from '../../base/problem.js';
 import type { Manifest } from '../../manifest/schema.js';
-import { Problem } from '../../problem.js';
 
 /** An application's list of files, as a manifest. */
 export interface List {

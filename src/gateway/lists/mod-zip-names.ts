@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
-import { checkCodePage, decodeText, encodeText } from '../../../lib/code-pages.js';
-import { normalizeName } from '../../../lib/names.js';
+import { checkCodePage, decodeText, encodeText } from '../../../lib/names/code-pages.js';
+import { normalizeName } from '../../../lib/names/names.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
 
 /** The application's `X-Archive-Charset` and `X-Archive-Name-Sep`. */

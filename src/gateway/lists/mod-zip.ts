@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { Pace } from '../../base/pace.js';
+import type { Caller } from '../../capacity/admission.js';
 import { PRICE } from '../../capacity/prices.js';
 import { tooManyEntries } from '../../manifest/fault-list.js';
 import { parseManifest } from '../../manifest/parse.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
-import { Pace } from '../../pace.js';
-import type { Caller } from '../../scope.js';
 import type { Locations } from '../locations.js';
 import { asListFault, invalidList, type List, readAt } from './list.js';
 import { type NameHeaders, nameReader } from './mod-zip-names.js';

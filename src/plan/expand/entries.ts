@@ -1,10 +1,10 @@
 import { crc32 } from '../../../lib/codec/crc32.js';
 import { quote } from '../../../lib/errors.js';
-import { normalizeName } from '../../../lib/names.js';
-import { mayNeedRepair } from '../../../lib/renaming/spelling.js';
+import { normalizeName } from '../../../lib/names/names.js';
+import { mayNeedRepair } from '../../../lib/names/spelling.js';
 import { Tally } from '../../../lib/zip/write/content.js';
+import { Problem } from '../../base/problem.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
-import { Problem } from '../../problem.js';
 import { inlineChunks } from '../../sources/inline/kind.js';
 import type { Facts, InlineLocation, Location } from '../../sources/source.js';
 import { checkStatedSize } from '../../sources/stated-size.js';

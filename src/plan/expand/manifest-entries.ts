@@ -1,5 +1,5 @@
+import { Problem } from '../../base/problem.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
-import { Problem } from '../../problem.js';
 import type { Found } from '../../sources/local/find-jobs.js';
 import type { Draft } from '../draft.js';
 import { addInline, addNamed, addSupplied, fileName, toEntry } from './entries.js';

@@ -19,11 +19,11 @@ import {
 } from '../../../lib/zip/records/records.js';
 import { copiedVersion, keepsDescriptor } from '../../../lib/zip/update/copy.js';
 import { RESERVED_EXTRA, setExactTime } from '../../../lib/zip/write/header.js';
+import { Problem } from '../../base/problem.js';
+import { utcOffsetAt } from '../../base/time-zones.js';
 import type { Manifest, ManifestEntry } from '../../manifest/schema.js';
-import { Problem } from '../../problem.js';
 import { decodeMember } from '../../sources/merged-zip/members.js';
 import type { MemberLocation } from '../../sources/source.js';
-import { utcOffsetAt } from '../../time-zones.js';
 import { TRAIT } from '../draft.js';
 import { hasUnknownEncoding, withWholeCharacters } from '../names/unknown-encoding.js';
 import type { KeptFields, PlanEntry } from '../plan.js';

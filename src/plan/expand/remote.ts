@@ -1,8 +1,8 @@
 import { createFilter } from '../../../lib/files/walk/filter.js';
+import { Problem } from '../../base/problem.js';
+import { isSourceFault } from '../../base/source-faults.js';
 import { PRICE } from '../../capacity/prices.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
-import { Problem } from '../../problem.js';
-import { isSourceFault } from '../../source-faults.js';
 import { lastSegment } from '../../sources/remote/remote-sources.js';
 import type { RemoteLocation, S3Location } from '../../sources/source.js';
 import { type Draft, TRAIT } from '../draft.js';

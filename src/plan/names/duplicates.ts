@@ -1,8 +1,8 @@
 import { quote } from '../../../lib/errors.js';
-import { FolderTree } from '../../../lib/renaming/folder-tree.js';
-import { numbered } from '../../../lib/renaming/spelling.js';
+import { FolderTree } from '../../../lib/names/folder-tree.js';
+import { numbered } from '../../../lib/names/spelling.js';
+import { Problem } from '../../base/problem.js';
 import { dataBytes, PRICE, textBytes } from '../../capacity/prices.js';
-import { Problem } from '../../problem.js';
 import { type Draft, TRAIT } from '../draft.js';
 import { MISSING_LIST_NAME } from '../missing.js';
 import type { PlanEntry } from '../plan.js';

@@ -1,7 +1,7 @@
-import { baseOf } from '../../../lib/renaming/folder-tree.js';
-import { PORTABLE } from '../../../lib/renaming/portable.js';
-import { Renamer, type Verdict } from '../../../lib/renaming/renamer.js';
-import { mayNeedRepair, type Spelling, WRITABLE } from '../../../lib/renaming/spelling.js';
+import { baseOf } from '../../../lib/names/folder-tree.js';
+import { PORTABLE } from '../../../lib/names/portable.js';
+import { Renamer, type Verdict } from '../../../lib/names/renamer.js';
+import { mayNeedRepair, type Spelling, WRITABLE } from '../../../lib/names/spelling.js';
 import { dataBytes, PRICE, textBytes } from '../../capacity/prices.js';
 import { type Draft, TRAIT } from '../draft.js';
 import { refuseDuplicate, renameEntry, settleDuplicates } from './duplicates.js';

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { decodeText, encodeText } from '../../../lib/code-pages.js';
+import { decodeText, encodeText } from '../../../lib/names/code-pages.js';
 import type { DirectoryEntry } from '../../../lib/zip/read/directory/directory.js';
 
 // A name in a merged zip whose encoding nobody states is read as CP437, as the ZIP specification

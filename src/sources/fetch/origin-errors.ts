@@ -2,7 +2,7 @@ import { closeSync, openSync } from 'node:fs';
 import { STATUS_CODES } from 'node:http';
 import { devNull } from 'node:os';
 import { errorCode } from '../../../lib/errors.js';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 
 /** A fault that another attempt may heal. */
 export class TransientFault extends Problem {}

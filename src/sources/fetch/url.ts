@@ -1,4 +1,4 @@
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 
 export interface HttpUrl {
   /** Normalised: what is judged and connected to. */

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { quote } from '../../../lib/errors.js';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import { type HttpUrl, parseHttpUrl, percentDecode } from '../fetch/url.js';
 import { isPublicAddress, privateAddressFault } from './public-address.js';
 

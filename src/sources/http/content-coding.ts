@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { pipeline, Readable, type Transform } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import { Body } from '../fetch/pool/body.js';
 
 /** Reads a header of an answer by its lower-case name. */

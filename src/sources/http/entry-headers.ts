@@ -1,5 +1,5 @@
 import { quote } from '../../../lib/errors.js';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 
 /** These describe a connection, a request body or a cache, none of which is the entry's. */
 const IGNORED = new Set([

@@ -1,5 +1,5 @@
 import type { CookieJar } from 'tough-cookie';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import { refusalFault, TransientFault } from '../fetch/origin-errors.js';
 import type { Body } from '../fetch/pool/body.js';
 import type { ConnectionPool } from '../fetch/pool/pool.js';

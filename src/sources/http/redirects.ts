@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import type { CookieJar } from 'tough-cookie';
 import { quote } from '../../../lib/errors.js';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import type { HeaderReader } from './content-coding.js';
 import { nameInUrl } from './filename.js';
 

@@ -1,4 +1,4 @@
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import { refusalFault, TransientFault } from '../fetch/origin-errors.js';
 import type { Body } from '../fetch/pool/body.js';
 import type { HttpResponse } from '../fetch/pool/pool.js';

@@ -24,8 +24,8 @@ import { walkFolder } from '../../../lib/files/walk/walk.js';
 import { mapInOrder } from '../../../lib/io/ordered-window.js';
 import type { Scratch } from '../../../lib/memory/scratch.js';
 import { THREADS } from '../../../lib/threads/jobs.js';
-import { Problem, type ProblemCode } from '../../problem.js';
-import { withoutSecrets } from '../../redact.js';
+import { Problem, type ProblemCode } from '../../base/problem.js';
+import { withoutSecrets } from '../../base/redact.js';
 import type { ByteRange, FileLocation, OpenRequest } from '../source.js';
 import { type Found, findOnThread } from './find-jobs.js';
 

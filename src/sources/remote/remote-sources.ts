@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import type { S3ClientConfig } from '@aws-sdk/client-s3';
 import { Scratch } from '../../../lib/memory/scratch.js';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import { type FileRequest, RemoteFile } from '../fetch/parallel/remote-file.js';
 import { OriginLimits } from '../fetch/pool/origin-limit.js';
 import { ConnectionPool } from '../fetch/pool/pool.js';

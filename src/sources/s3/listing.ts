@@ -1,5 +1,5 @@
 import type { _Object, ListObjectsV2Output } from '@aws-sdk/client-s3';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import { TransientFault } from '../fetch/origin-errors.js';
 import type { Exchange } from '../fetch/transport.js';
 import { percentDecode } from '../fetch/url.js';

@@ -1,4 +1,4 @@
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import { refusalFault } from '../fetch/origin-errors.js';
 import type { HttpResponse } from '../fetch/pool/pool.js';
 import type { Exchange, GetRequest, GetResponse, Transport } from '../fetch/transport.js';

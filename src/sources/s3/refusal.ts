@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { S3ServiceException } from '@aws-sdk/client-s3';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import { refusalFault, TransientFault } from '../fetch/origin-errors.js';
 import type { HttpResponse } from '../fetch/pool/pool.js';
 

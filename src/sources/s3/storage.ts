@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { S3 } from '@aws-sdk/client-s3';
 import { quote } from '../../../lib/errors.js';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import type { HttpResponse } from '../fetch/pool/pool.js';
 import type { Exchange } from '../fetch/transport.js';
 import type { S3Location } from '../source.js';

@@ -1,5 +1,5 @@
 import { quote } from '../../../lib/errors.js';
-import { Problem } from '../../problem.js';
+import { Problem } from '../../base/problem.js';
 import type { RemoteLocation, S3Location } from '../source.js';
 
 const MAX_KEY_BYTES = 1024;

@@ -4,8 +4,8 @@ import { ArchiveError, quote } from '../../../lib/errors.js';
 import { takeStream } from '../../../lib/io/entry-content.js';
 import { BLOCK_SIZE } from '../../../lib/memory/pool.js';
 import { Tally } from '../../../lib/zip/write/content.js';
+import { Problem } from '../../base/problem.js';
 import type { EntryContent } from '../../manifest/input.js';
-import { Problem } from '../../problem.js';
 import type { OpenRequest, Pinned, PinRequest, SourceKind, SuppliedLocation } from '../source.js';
 import { checkStatedSize } from '../stated-size.js';
 

@@ -1,6 +1,7 @@
 import t from 'tap';
-import { Locations, parseLocationRule } from '#src/gateway/locations.js';
-import { loadSettings } from '#src/settings.js';
+import { Locations } from '#src/gateway/locations.js';
+import { parseLocationRule } from '#src/settings/location-rule.js';
+import { loadSettings } from '#src/settings/settings.js';
 import { seeded } from '#support/random.js';
 
 const RULES = ['/disk/=/srv/disk/', '/s3=s3://media/in/', '/cdn/ = https://cdn.example.com/in'];

@@ -6,7 +6,7 @@ import t from 'tap';
 import { crc32 } from '#lib/codec/crc32.js';
 import { Archiver } from '#src/archiver.js';
 import { parseManifest } from '#src/manifest/parse.js';
-import { parseArchiverOptions } from '#src/settings.js';
+import { parseArchiverOptions } from '#src/settings/settings.js';
 import { tempFolder } from '#support/folders.js';
 import { seeded } from '#support/random.js';
 import { entriesOf, textsOf } from '#support/stage.js';

@@ -7,7 +7,7 @@ import https from 'node:https';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import t from 'tap';
-import { watchClient } from '#src/response/client.js';
+import { watchClient } from '#src/response/connection.js';
 import { decideDelivery } from '#src/response/delivery.js';
 import { NodeChannel } from '#src/response/node-channel.js';
 import { transmit } from '#src/response/transmit.js';

@@ -53,7 +53,7 @@ const WITHOUT_DESCRIPTORS = `
   import { openSync } from 'node:fs';
   import { Archiver } from '#src/archiver.js';
   import { parseManifest } from '#src/manifest/parse.js';
-  import { parseArchiverOptions } from '#src/settings.js';
+  import { parseArchiverOptions } from '#src/settings/settings.js';
   const archiver = new Archiver(parseArchiverOptions({ root: process.argv[1] }));
   const caller = { signal: new AbortController().signal };
   const plan = async (entry) =>

@@ -1,8 +1,8 @@
 import { setImmediate } from 'node:timers/promises';
-import { checkCodePage } from '../../../code-pages.js';
 import { ArchiveError, checkInteger, quote } from '../../../errors.js';
 import { ByteReader } from '../../../io/byte-reader.js';
 import { gather } from '../../../io/gather.js';
+import { checkCodePage } from '../../../names/code-pages.js';
 import { LENGTH } from '../../records/records.js';
 import { type CentralFacts, describeCentral } from '../entry.js';
 import { corrupt } from '../faults.js';

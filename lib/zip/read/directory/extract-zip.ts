@@ -2,7 +2,7 @@ import { ArchiveError, quote } from '../../../errors.js';
 import { extractItems } from '../../../extract/extractor.js';
 import type { ExtractItem, ExtractOptions, ExtractResult } from '../../../extract/options.js';
 import { createFilter, type Patterns } from '../../../files/walk/filter.js';
-import { ProgressMeter } from '../../../progress.js';
+import { ProgressMeter } from '../../../io/progress.js';
 import type { ArchiveLocation } from './listing.js';
 import type { ZipEntry } from './zip-entry.js';
 import { type ZipContentOptions, ZipFile, type ZipFileOptions } from './zip-file.js';

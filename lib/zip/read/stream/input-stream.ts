@@ -1,7 +1,7 @@
-import { checkCodePage } from '../../../code-pages.js';
 import { ArchiveError, errorCode } from '../../../errors.js';
 import { ByteReader, type ByteSource } from '../../../io/byte-reader.js';
 import { ReadGuard } from '../../../io/read-guard.js';
+import { checkCodePage } from '../../../names/code-pages.js';
 import type { Password } from '../../ciphers/decrypt.js';
 import { SIGNATURE } from '../../records/records.js';
 import { splitArchive } from '../faults.js';

@@ -2,8 +2,8 @@
 import { isIP } from 'node:net';
 import type { ConnectionOptions } from 'node:tls';
 import { Cluster, Command, Redis, type RedisOptions, ReplyError } from 'ioredis';
+import type { NodeAddress, RedisAddress } from '../../../settings/redis-url.js';
 import type { WarningListener } from '../store.js';
-import type { NodeAddress, RedisAddress } from './url.js';
 
 /** The open connections to one Redis, or to the nodes of a Cluster. */
 export interface Servers {

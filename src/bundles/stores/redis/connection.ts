@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Redis } from 'ioredis';
 import { errorCode } from '../../../../lib/errors.js';
+import { parseRedisUrl } from '../../../settings/redis-url.js';
 import type { WarningListener } from '../store.js';
 import { lacksDescriptors, storeFault } from '../store-fault.js';
 import type { Servers } from './connect.js';
-import { parseRedisUrl } from './url.js';
 
 /** The pauses between a call's attempts, which together outlast a dropped connection. */
 const RETRY_DELAYS_MS = [10, 50, 150, 300, 500];

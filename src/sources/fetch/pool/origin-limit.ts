@@ -1,4 +1,4 @@
-import { Problem } from '../../../problem.js';
+import { Problem } from '../../../base/problem.js';
 
 const TICK_MS = 100;
 /** A limit that has fallen gains a quarter, and at least one, this often. */

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { LookupFunction, Socket } from 'node:net';
 import type { buildConnector, Client, Dispatcher } from 'undici';
 import { errorCode } from '../../../../lib/errors.js';
-import { Problem } from '../../../problem.js';
+import { Problem } from '../../../base/problem.js';
 import { closedFault, connectionFault, isThrottling, refusalFault } from '../origin-errors.js';
 import type { Exchange } from '../transport.js';
 import { Body, type Framing } from './body.js';

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Problem } from '../../../problem.js';
+import { Problem } from '../../../base/problem.js';
 import { Overload, TransientFault } from '../origin-errors.js';
 import type { OriginLimits } from '../pool/origin-limit.js';
 

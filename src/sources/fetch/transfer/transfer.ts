@@ -1,6 +1,6 @@
 import { crc32 } from '../../../../lib/codec/crc32.js';
 import type { Scratch } from '../../../../lib/memory/scratch.js';
-import { Problem } from '../../../problem.js';
+import { Problem } from '../../../base/problem.js';
 import type { Pin } from '../../source.js';
 import { changedFault, cutFault, DamagedBody } from '../origin-errors.js';
 import type { Eviction } from '../pool/origin-limit.js';

@@ -1,5 +1,5 @@
-import { ArchiveError, quote } from './errors.js';
-import lazyPackages from './lazy-packages.cjs';
+import { ArchiveError, quote } from '../errors.js';
+import lazyPackages from '../lazy-packages.cjs';
 
 const iconv = lazyPackages.loadIconv;
 

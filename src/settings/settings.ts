@@ -1,6 +1,6 @@
 import type { z } from 'zod';
-import { quote } from '../lib/errors.js';
-import { apiTable, archiverTable, serverTable } from './settings/tables.js';
+import { quote } from '../../lib/errors.js';
+import { apiTable, archiverTable, serverTable } from './tables.js';
 
 // Sizes are in bytes and durations in seconds.
 

@@ -1,10 +1,10 @@
 import { setMaxListeners } from 'node:events';
-import type { BlockCache, DeflateSettings } from '../lib/codec/deflate-block.js';
-import type { Budget } from '../lib/memory/budget.js';
-import { Scratch } from '../lib/memory/scratch.js';
-import type { Lease } from './capacity/quota.js';
-import type { Settings } from './settings.js';
-import { type SourceSetup, Sources } from './sources/sources.js';
+import type { BlockCache, DeflateSettings } from '../../lib/codec/deflate-block.js';
+import type { Budget } from '../../lib/memory/budget.js';
+import { Scratch } from '../../lib/memory/scratch.js';
+import { type Caller, OVER } from '../capacity/admission.js';
+import type { Settings } from '../settings/settings.js';
+import { type SourceSetup, Sources } from '../sources/sources.js';
 
 export type Limits = Pick<
   Settings,
@@ -16,16 +16,6 @@ export interface Resources extends SourceSetup {
   memory: Budget;
   spool: Budget;
   limits: Limits;
-}
-
-/** What a door hands to the archiver along with one request. */
-export interface Caller {
-  /** Aborts when the client leaves, or the work is otherwise no longer wanted. */
-  signal: AbortSignal;
-  /** Pays for the manifest and the plan. The door releases it when its request is over. */
-  lease?: Lease;
-  /** The request's W3C trace context, which is passed on to origins. */
-  traceparent?: string;
 }
 
 /** What one piece of work draws on. */
@@ -61,6 +51,3 @@ export async function inScope<Result>(
     scratch.close();
   }
 }
-
-/** One reason for all, since making an error is slow. */
-export const OVER: Error = new Error('the work that this was for is over');

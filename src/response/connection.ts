@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import type { Http2ServerResponse } from 'node:http2';
 import type { Socket } from 'node:net';
 import { errorCode } from '../../lib/errors.js';
-import { Problem } from '../problem.js';
+import { Problem } from '../base/problem.js';
 
 // The client behind a Node response: whether it is still there, and how to show it a failure.
 

@@ -1,6 +1,6 @@
-import { ArchiveError } from './errors.js';
-import type { ByteReader } from './io/byte-reader.js';
-import { BLOCK_SIZE, hasValidChecksum } from './tar/ustar.js';
+import { ArchiveError } from '../errors.js';
+import { BLOCK_SIZE, hasValidChecksum } from '../tar/ustar.js';
+import type { ByteReader } from './byte-reader.js';
 
 export type ReadableFormat = 'zip' | 'tar' | 'gzip';
 

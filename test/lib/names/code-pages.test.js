@@ -1,5 +1,5 @@
 import t from 'tap';
-import { checkCodePage, decodeText, encodeText } from '#lib/code-pages.js';
+import { checkCodePage, decodeText, encodeText } from '#lib/names/code-pages.js';
 
 t.test('text survives a code page, or is not encoded at all', async (t) => {
   t.equal(encodeText('Größe', 'cp437').toString('hex'), '477294e165');

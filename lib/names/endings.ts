@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import { ArchiveError, quote } from './errors.js';
+import { ArchiveError, quote } from '../errors.js';
 
 export type WrittenFormat = 'zip' | 'tar' | 'tar.gz';
 

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { formatOfEnding } from '#lib/endings.js';
+import { formatOfEnding } from '#lib/names/endings.js';
 
 const ALL = ['zip', 'tar', 'tar.gz'];
 

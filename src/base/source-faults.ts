@@ -1,4 +1,4 @@
-import { ArchiveError, type ArchiveErrorCode, errorCode, quote } from '../lib/errors.js';
+import { ArchiveError, type ArchiveErrorCode, errorCode, quote } from '../../lib/errors.js';
 import { Problem, type ProblemCode } from './problem.js';
 import { withoutSecrets } from './redact.js';
 

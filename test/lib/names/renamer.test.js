@@ -1,7 +1,7 @@
 import t from 'tap';
-import { PORTABLE } from '#lib/renaming/portable.js';
-import { Renamer } from '#lib/renaming/renamer.js';
-import { numbered } from '#lib/renaming/spelling.js';
+import { PORTABLE } from '#lib/names/portable.js';
+import { Renamer } from '#lib/names/renamer.js';
+import { numbered } from '#lib/names/spelling.js';
 import { seeded } from '#support/random.js';
 
 function renameAll(names, spelling = PORTABLE) {

@@ -4,7 +4,7 @@ import {
   loadSettings,
   parseApiOptions,
   parseArchiverOptions,
-} from '#src/settings.js';
+} from '#src/settings/settings.js';
 
 const load = (name, value) => loadSettings({ [`ZIPSPOUT_${name}`]: value });
 

@@ -1,4 +1,4 @@
-import { ArchiveError, quote } from './errors.js';
+import { ArchiveError, quote } from '../errors.js';
 
 /** Anything that keeps a name from being used as it stands. */
 const NEEDS_WORK = /[\\\p{Cc}\p{Cs}]|^[a-z]:|^\/|\/\/|(?:^|\/)\.\.?(?:\/|$)/iu;
