@@ -1,4 +1,14 @@
 // Loaded into each server, so that garbage is not taken for a leak.
 import { isMainThread } from 'node:worker_threads';
 
-if (isMainThread) process.on('SIGUSR2', () => globalThis.gc?.());
+const { gc } = globalThis as { gc?: (options?: object) => void };
+
+function collect(): void {
+  // Node 20 collects all garbage only when it is given no options.
+  gc?.();
+  // Node 24 keeps the emptied pages for reuse, anywhere from 20 to 40 MiB of them, unless it is
+  // told that memory is short.
+  gc?.({ type: 'major', execution: 'sync', flavor: 'last-resort' });
+}
+
+if (isMainThread) process.on('SIGUSR2', collect);
