@@ -44,7 +44,10 @@ export function release(view: Uint8Array): void {
 
 function emptyIfUnused(): void {
   if (!wasUsed) {
-    for (const list of idle.values()) list.length = 0;
+    // An idle process may not collect garbage for a long time.
+    for (const list of idle.values()) {
+      for (const memory of list.splice(0)) dispose(new Uint8Array(memory));
+    }
     idleBytes = 0;
     clearInterval(timer);
     timer = undefined;
