@@ -10,10 +10,11 @@ import type { Plan, PlanEntry } from '../plan/plan.js';
 /**
  * A record is one byte for its version, and then deflated lines of JSON: first all but the entries,
  * then the entries in lists. Version 2 has fields in its plan that change an archive's bytes, and
- * its downloads note what they send. A link is promised the bytes that it had when it was made, so
- * every release must read every earlier version, and write the same archive from it.
+ * its downloads note what they send. Version 3 is version 2 with a field of `needsVersion3`. A link
+ * is promised the bytes that it had when it was made, so every release must read every earlier
+ * version, and write the same archive from it.
  */
-export const RECORD_VERSION = 2;
+const LATEST_VERSION = 3;
 const ENTRIES_PER_LINE = 200;
 
 export interface BundleRecord {
@@ -24,6 +25,8 @@ export interface BundleRecord {
   createdAt?: number;
   expiresAt?: number;
   reference?: string;
+  /** The link ends after this many completed downloads. Each part has it, and its own count. */
+  downloadLimit?: number;
   /** A bundle that was split holds no entries itself. Each part is a bundle of its own. */
   parts?: StoredPart[];
   /** Present in such a part. */
@@ -40,6 +43,14 @@ export interface StoredPart {
 /** The first line. `heapBytes` lets a reader ask for all its memory before it has used any. */
 type Head = BundleRecord & { heapBytes?: number };
 
+/**
+ * Whether a release that reads only version 2 would serve this record wrongly, by overlooking a
+ * field. It refuses these, and goes on serving all others while replicas are upgraded one by one.
+ */
+function needsVersion3(record: BundleRecord): boolean {
+  return record.downloadLimit !== undefined;
+}
+
 /** Line by line, so that neither the text of a long plan nor the work on it comes all at once. */
 export async function encodeRecord(record: BundleRecord, signal: AbortSignal): Promise<Buffer> {
   const { entries } = record.plan;
@@ -55,7 +66,7 @@ export async function encodeRecord(record: BundleRecord, signal: AbortSignal): P
     }
   }
   const body = await pipeline(lines, createDeflateRaw({ level: 1 }), buffer, { signal });
-  return Buffer.concat([Buffer.of(RECORD_VERSION), body]);
+  return Buffer.concat([Buffer.of(needsVersion3(record) ? 3 : 2), body]);
 }
 
 /** `bytes` have been authenticated by their token. The plan is paid for from `lease`. */
@@ -65,7 +76,7 @@ export async function decodeRecord(
   lease?: Lease,
 ): Promise<BundleRecord> {
   const [version = 0] = bytes;
-  if (version < 1 || version > RECORD_VERSION) {
+  if (version < 1 || version > LATEST_VERSION) {
     const detail = `the link was made by a later release (record version ${version})`;
     throw new Problem('bundle_damaged', detail);
   }

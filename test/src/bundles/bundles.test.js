@@ -198,7 +198,7 @@ t.test('a damaged record fails its link alone, and a damaged note none', async (
 
 t.test('a record of a later release says so', async (t) => {
   const { id, url } = await server.bundle(['photo.jpg']);
-  await rewriteRecord(server.settings.dataDir, id, (bytes) => bytes.fill(3, 0, 1));
+  await rewriteRecord(server.settings.dataDir, id, (bytes) => bytes.fill(4, 0, 1));
   t.match((await download(url)).problem, { code: 'bundle_damaged', detail: /later release/ });
 });
 
