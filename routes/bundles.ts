@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyReply } from 'fastify';
 import type { Problem } from '../src/base/problem.js';
 import type { Bundle } from '../src/bundles/bundles.js';
 import type { StoredPart } from '../src/bundles/record.js';
+import { Token } from '../src/bundles/token.js';
 import type { BundlePart, CreatedBundle } from '../src/client/replies.js';
 import type { Context } from './context.js';
 import { sendArchive } from './download/download.js';
@@ -89,6 +90,7 @@ function sendBundle(context: Context, reply: FastifyReply, id: string): Promise<
       return bundle;
     },
     counting,
+    Token.parse(id)?.key,
   );
 }
 

@@ -28,12 +28,13 @@ export function sendArchive(
   reply: FastifyReply,
   prepare: Prepare<Archive>,
   listener?: DownloadListener,
+  share?: string,
 ): Promise<void> {
   const decide: Prepare<Delivery> = async (caller, download) => {
     const archive = await prepare(caller, download);
     return archive && decideDelivery(archive, reply.request, caller);
   };
-  return sendDelivery(context, reply, decide, listener);
+  return sendDelivery(context, reply, decide, listener, share);
 }
 
 /** As `sendArchive`, for a route that has its own say in the status and headers. */
@@ -42,6 +43,7 @@ export async function sendDelivery(
   reply: FastifyReply,
   decide: Prepare<Delivery>,
   listener?: DownloadListener,
+  share?: string,
 ): Promise<void> {
   const { admit, metrics, downloadListeners } = context;
   const listeners = listener ? [listener, ...downloadListeners] : downloadListeners;
@@ -57,7 +59,7 @@ export async function sendDelivery(
   };
   let delivery: Delivery | undefined;
   try {
-    delivery = await admit(reply, send, 'download');
+    delivery = await admit(reply, send, 'download', share);
   } catch (error) {
     if (error instanceof ClientLeft) {
       report.cancelled();

@@ -10,6 +10,7 @@ export type Admit = <Result>(
   reply: FastifyReply,
   work: (caller: Caller) => Promise<Result>,
   kind?: Applicant['kind'],
+  share?: string,
 ) => Promise<Result>;
 
 export function admitThrough(admission: Admission, clientTimeout: number): Admit {
@@ -17,6 +18,7 @@ export function admitThrough(admission: Admission, clientTimeout: number): Admit
     { raw: response, request },
     work,
     kind = request.method === 'HEAD' ? 'head' : 'other',
+    share = undefined,
   ) => {
     const watch: Applicant['watch'] = (abort) => {
       if (request.routeOptions.handlerTimeout) {
@@ -27,6 +29,6 @@ export function admitThrough(admission: Admission, clientTimeout: number): Admit
       }
       return watchResponse(response, clientTimeout, abort);
     };
-    return admission.run({ kind, watch, traceparent: traceparentOf(request.headers) }, work);
+    return admission.run({ kind, share, watch, traceparent: traceparentOf(request.headers) }, work);
   };
 }

@@ -27,6 +27,8 @@ export const OVER: Error = new Error('the work that this was for is over');
 export interface Applicant {
   /** A download takes one of the places that `maxDownloads` allows. HEADs have places of their own. */
   kind: 'download' | 'head' | 'other';
+  /** What a download is counted under: the store key of its link, if it has one. */
+  share?: string;
   /** Calls `abort` when the client leaves or stalls. Returns the function that stops watching. */
   watch(abort: (reason: unknown) => void): () => void;
   traceparent?: string;
@@ -36,7 +38,7 @@ export interface Applicant {
 export class Admission {
   readonly #capacity: Capacity;
   readonly #maxDownloads: number;
-  readonly #running = new Set<AbortController>();
+  readonly #running = new Map<AbortController, string | undefined>();
   readonly #events = new EventEmitter<{ idle: [] }>();
   #downloads = 0;
   #isDraining = false;
@@ -54,6 +56,16 @@ export class Admission {
     return this.#downloads;
   }
 
+  /** The shares that have downloads running. */
+  shares(): string[] {
+    return [...new Set(this.#running.values())].filter((share) => share !== undefined);
+  }
+
+  /** Ends the running downloads of one share, which reject with `reason`. */
+  abortShare(share: string, reason: unknown): void {
+    for (const [controller, its] of this.#running) if (its === share) controller.abort(reason);
+  }
+
   checkNotDraining(): void {
     if (this.#isDraining) throw shuttingDown();
   }
@@ -63,7 +75,7 @@ export class Admission {
    * grace period ends. It then rejects with that reason, whatever `work` made of it.
    */
   async run<Result>(
-    { kind, watch, traceparent }: Applicant,
+    { kind, share, watch, traceparent }: Applicant,
     work: (caller: Caller) => Promise<Result>,
   ): Promise<Result> {
     this.checkNotDraining();
@@ -78,7 +90,7 @@ export class Admission {
     const controller = new AbortController();
     const { signal } = controller;
     const unwatch = watch((reason) => controller.abort(reason));
-    this.#running.add(controller);
+    this.#running.set(controller, share);
     this.#downloads += places;
     try {
       signal.throwIfAborted();
@@ -109,7 +121,7 @@ export class Admission {
 
   /** Resets every response that has begun before it returns, so it can run as the process dies. */
   abortAll(): void {
-    for (const controller of this.#running) controller.abort(shuttingDown());
+    for (const controller of this.#running.keys()) controller.abort(shuttingDown());
   }
 
   async #becomesIdle(seconds: number): Promise<boolean> {
