@@ -1,4 +1,5 @@
 // Many requests for one link.
+
 import { once } from 'node:events';
 import { createReadStream } from 'node:fs';
 import { get, type IncomingMessage } from 'node:http';
@@ -10,10 +11,11 @@ import { type Contents, checkArchive } from '../rig/check.js';
 import { curl } from '../rig/curl.js';
 import { count } from '../rig/figures.js';
 import { bytesRead, cpuSeconds, peakBytes } from '../rig/proc.js';
-import { checkedDownload, RUNS } from '../rig/race.js';
+import { type Contestant, checkedDownload, RUNS } from '../rig/race.js';
 import type { Case, Reading } from '../rig/reading.js';
 import type { Service, Stage } from '../rig/stage.js';
 import { linkToMedia } from './bundles.js';
+import { startGateway } from './doors.js';
 import { listing } from './growth.js';
 
 const ENTRIES = 100_000;
@@ -62,6 +64,15 @@ async function requestsPerSecond(url: string): Promise<number> {
   const { stdout } = await runOk('wrk', ['--threads=1', '--connections=16', '--duration=2s', url]);
   if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`some requests failed: ${stdout}`);
   return Number(/Requests\/sec:\s*([\d.]+)/.exec(stdout)?.[1]);
+}
+
+async function* requestRate(measure: string, server: Contestant): AsyncGenerator<Reading[]> {
+  await checkedDownload(server);
+  await requestsPerSecond(server.download.url);
+  for (let run = 0; run < RUNS; run++) {
+    const value = await requestsPerSecond(server.download.url);
+    yield [{ measure, unit: 'perSecond', value, peak: peakBytes(server.pid as number) }];
+  }
 }
 
 async function parallelRanges(stage: Stage): Promise<Reading[]> {
@@ -134,13 +145,13 @@ export const CROWD_CASES: Record<string, Case> = {
 
   async *'crowd-requests'(stage) {
     const link = await linkToMedia(stage, stage.workloads.attachments());
-    await checkedDownload(link);
-    await requestsPerSecond(link.download.url);
-    for (let run = 0; run < RUNS; run++) {
-      const value = await requestsPerSecond(link.download.url);
-      const measure = 'A link of five 50 kB files: requests';
-      yield [{ measure, unit: 'perSecond', value, peak: peakBytes(link.service.pid) }];
-    }
+    yield* requestRate('A link of five 50 kB files: requests', link);
+  },
+
+  async *'crowd-gateway'(stage) {
+    if (!stage.build.has('routes/gateway')) return;
+    const gateway = await startGateway(stage, stage.workloads.attachments());
+    yield* requestRate('The same through the gateway, without CRCs: requests', gateway);
   },
 
   async *'crowd-ranges'(stage) {

@@ -8,7 +8,7 @@ import { LIBRARY, type Stage } from '../rig/stage.js';
 import { linkToMedia } from './bundles.js';
 
 /** An application that answers with a mod_zip list without CRCs, and the gateway in front of it. */
-async function startGateway(stage: Stage, entries: string[]): Promise<Contestant> {
+export async function startGateway(stage: Stage, entries: string[]): Promise<Contestant> {
   const lines = entries.map(
     (name) => `- ${statSync(stage.path(name)).size} /files/${name} ${name}\n`,
   );

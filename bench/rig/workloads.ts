@@ -80,6 +80,20 @@ export class Workloads {
     return this.#random('attachments', 5, 50_000);
   }
 
+  /** Twelve tables of 1 MiB, which a default link compresses. */
+  tables(): string[] {
+    const random = seeded('tables');
+    const row = (id: number): string =>
+      `${id},2026-0${random.int(1, 9)}-${random.int(10, 28)},customer-${random.int(1, 5000)},${random.int(100, 99_999) / 100},${random.pick(['paid', 'open', 'refunded'])}\n`;
+    const table = (size: number): Buffer =>
+      Buffer.from(
+        Array.from({ length: Math.ceil(size / 32) }, (_, id) => row(id)).join(''),
+      ).subarray(0, size);
+    return this.#cached('tables', () =>
+      series(12, (index) => [`${index}.csv`, table(this.scaled(MiB))]),
+    );
+  }
+
   sparse(size: number): string[] {
     return this.#cached(`sparse-${size}`, () => [['disk.raw', this.scaled(size)]]);
   }
