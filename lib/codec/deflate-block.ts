@@ -81,4 +81,4 @@ export function deflateInPlace(job: BlockJob): { memory: ArrayBuffer; length: nu
   return result;
 }
 
-export const deflateOnThread = onThreads(import.meta.url, deflateInPlace);
+export const deflateOnThread = onThreads(import.meta.url, 'deflateInPlace', deflateInPlace);

@@ -15,7 +15,7 @@ export function fingerprint(codec: Codec): string {
   return `${build}-${hash.digest('hex').slice(0, 16)}`;
 }
 
-const fingerprintOnThread = onThreads(import.meta.url, fingerprint);
+const fingerprintOnThread = onThreads(import.meta.url, 'fingerprint', fingerprint);
 const known = new Map<Codec, string>();
 
 /** Codecs with the same id give the same bytes. */

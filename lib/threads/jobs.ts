@@ -30,17 +30,19 @@ const ANYONE = {};
 
 /**
  * Makes a synchronous function run on the process's worker threads. The module at `moduleUrl` must
- * export it under its own name. Jobs with one signal keep their order, and take turns with those of
- * other signals. A job whose signal aborts before it starts is never run.
+ * export it as `name`, which is spelled out because a minifier renames functions. Jobs with one
+ * signal keep their order, and take turns with those of other signals. A job whose signal aborts
+ * before it starts is never run.
  */
 export function onThreads<Input, Output>(
   moduleUrl: string,
+  name: string,
   run: (input: Input) => Output,
 ): Job<Input, Output> {
   modules.add(moduleUrl);
   return (input, signal) =>
     new Promise((resolve, reject) => {
-      const request = { module: moduleUrl, name: run.name, input };
+      const request = { module: moduleUrl, name, input };
       waiting.push(signal ? ownerOf(signal) : ANYONE, { request, run, signal, resolve, reject });
       dispatch();
     });

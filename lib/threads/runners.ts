@@ -44,9 +44,13 @@ export interface RunnerEvents {
  * Undefined in a bundle. There this file and the jobs' modules have become part of someone else's
  * program, which a thread must not load, and in a CommonJS bundle no module has a URL.
  */
-export const WORKER_FILE: URL | undefined = findWorkerFile(import.meta.url);
+export const WORKER_FILE: URL | undefined = findWorkerFile(() => import.meta.url);
 
-function findWorkerFile(ownUrl: string | undefined): URL | undefined {
+function findWorkerFile(getOwnUrl: () => string | undefined): URL | undefined {
+  // webpack and Turbopack put in the place where this file lay at the build. What lies there now
+  // may be another release, or only some of its files.
+  if (!/import\.meta\.url/.test(String(getOwnUrl))) return undefined;
+  const ownUrl = getOwnUrl();
   if (!ownUrl?.endsWith('/lib/threads/runners.js')) return undefined;
   const file = new URL('./worker.js', ownUrl);
   return existsSync(file) ? file : undefined;

@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { fileURLToPath, pathToFileURL } from 'node:url';
 import { build } from 'esbuild';
 import t from 'tap';
 import { TarArchive, zipFolder } from '#lib/index.js';
@@ -53,3 +53,24 @@ for (const [name, file, settings] of [
     t.strictSame(readTree(join(cwd, 'from-tar')), readTree(folder));
   });
 }
+
+t.test('a bundle that knows where its modules came from runs no file from there', async (t) => {
+  const cwd = tempFolder(t, { 'package.json': '{ "type": "module" }' });
+  cpSync(join(PROJECT, 'dist/lib'), join(cwd, 'lib'), { recursive: true });
+  // As webpack and Turbopack do.
+  const fixUrl = ({ path }) => ({
+    contents: readFileSync(path, 'utf8').replaceAll('import.meta.url', `'${pathToFileURL(path)}'`),
+  });
+  await build({
+    stdin: { contents: PROGRAM.replace('zipspout', './lib/index.js'), resolveDir: cwd },
+    plugins: [{ name: 'urls', setup: ({ onLoad }) => onLoad({ filter: /\.js$/ }, fixUrl) }],
+    nodePaths: [join(PROJECT, 'node_modules')],
+    bundle: true,
+    platform: 'node',
+    outfile: join(cwd, 'app.cjs'),
+  });
+  writeFileSync(join(cwd, 'lib/threads/worker.js'), 'throw new Error("another release")');
+  const folder = tempFolder(t, TREE);
+  await runOk(process.execPath, ['app.cjs', folder], { cwd });
+  t.strictSame(readTree(join(cwd, 'from-zip')), readTree(folder));
+});

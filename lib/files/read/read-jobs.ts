@@ -109,5 +109,5 @@ function readsExactly(fd: number, into: Uint8Array, length: number, position: nu
   }
 }
 
-export const readBatchOnThread = onThreads(import.meta.url, readBatch);
-export const sumRangeOnThread = onThreads(import.meta.url, sumRange);
+export const readBatchOnThread = onThreads(import.meta.url, 'readBatch', readBatch);
+export const sumRangeOnThread = onThreads(import.meta.url, 'sumRange', sumRange);

@@ -98,4 +98,4 @@ export function scanStretch({ stretch, rules }: { stretch: Stretch; rules: WalkR
   return { findings, visited, rest };
 }
 
-export const scanOnThread = onThreads(import.meta.url, scanStretch);
+export const scanOnThread = onThreads(import.meta.url, 'scanStretch', scanStretch);

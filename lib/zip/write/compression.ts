@@ -78,5 +78,5 @@ export function encodeBlockIn(job: {
   return { ...encodeBlock(new Uint8Array(memory), size, settings), memory };
 }
 
-export const sampleShrinksOnThread = onThreads(import.meta.url, sampleShrinks);
-export const encodeBlockOnThread = onThreads(import.meta.url, encodeBlockIn);
+export const sampleShrinksOnThread = onThreads(import.meta.url, 'sampleShrinks', sampleShrinks);
+export const encodeBlockOnThread = onThreads(import.meta.url, 'encodeBlockIn', encodeBlockIn);

@@ -64,4 +64,4 @@ export function findPaths({ givenRoot, rules, paths }: FindJob): Found[] {
   });
 }
 
-export const findOnThread = onThreads(import.meta.url, findPaths);
+export const findOnThread = onThreads(import.meta.url, 'findPaths', findPaths);

@@ -5,7 +5,10 @@ import * as samples from './sample-jobs.js';
 
 const MODULE = new URL('./sample-jobs.js', import.meta.url).href;
 const { draw, echo, increment, fail, exit } = Object.fromEntries(
-  Object.entries(samples).map(([name, job]) => [name, onThreads(MODULE, job)]),
+  Object.entries(samples).map(([name, job]) => [
+    name,
+    onThreads(MODULE, name, (input) => job(input)),
+  ]),
 );
 const NUMBERS = [...Array(200).keys()];
 const echoAll = () => Promise.all(NUMBERS.map((number) => echo(number)));
@@ -52,7 +55,7 @@ t.test('threads keep a process alive only while they work', async (t) => {
   const script = `
     import { onThreads } from '${import.meta.resolve('#lib/threads/jobs.js')}';
     import { echo } from '${MODULE}';
-    const job = onThreads('${MODULE}', echo);
+    const job = onThreads('${MODULE}', 'echo', echo);
     await job(() => {}).catch(() => {});
     for (const word of ['one', 'two']) console.log((await job(word)).input);`;
   const { stdout } = await runOk(process.execPath, ['--input-type=module', '-e', script]);
