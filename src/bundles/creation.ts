@@ -6,8 +6,8 @@ import type { Caller } from '../capacity/admission.js';
 import type { Manifest } from '../manifest/schema.js';
 import type { Plan } from '../plan/plan.js';
 import type { Warning } from '../plan/warnings.js';
+import { cutPlan, withLabel } from './parts/cut-plan.js';
 import { divide, type Share } from './parts/divide.js';
-import { partPlan } from './parts/part-plan.js';
 import { tokenOf, totalOf } from './parts/stored-parts.js';
 import { type BundleRecord, encodeRecord, type StoredPart } from './record.js';
 import type { BundleStore } from './stores/store.js';
@@ -99,9 +99,11 @@ async function saveShares(
   const { archiver, store, caller } = saving;
   const parts: StoredPart[] = [];
   try {
-    for (const [index, share] of shares.entries()) {
+    for (const [index, { first, end }] of shares.entries()) {
       const part = { number: index + 1, of: shares.length };
-      const cut = partPlan(plan, share, part);
+      const indexes = Array.from({ length: end - first }, (_, step) => first + step);
+      const options = withLabel(plan.options, `${part.number} of ${part.of}`);
+      const cut = cutPlan([{ plan, indexes }], options);
       const measured = plan.gzip ? await archiver.measureWhole(cut, caller) : cut;
       parts.push(await saveArchive({ plan: measured, part }, { ...saving, token: Token.create() }));
     }

@@ -1,0 +1,45 @@
+import type { Plan, PlanEntry, PlanOptions } from '../../plan/plan.js';
+
+const MAX_STEM_BYTES = 180;
+
+/** Some entries of one plan, by their indexes, in rising order. */
+export interface Cut {
+  plan: Plan;
+  indexes: readonly number[];
+}
+
+/**
+ * The plan of a part or of a choice: just these entries, and only those merged zips that they read.
+ * A choice from a split bundle has a cut for each part that it touches. An entry keeps its
+ * `location` object, by which a choice finds it in its link's notes.
+ */
+export function cutPlan(cuts: readonly Cut[], options: PlanOptions): Plan {
+  const result: Plan = { options, entries: [], archives: [], missing: [] };
+  for (const { plan, indexes } of cuts) {
+    const renumbered = new Map<number, number>();
+    const renumber = (entry: PlanEntry): PlanEntry => {
+      const { location } = entry;
+      if (location?.kind !== 'member') return entry;
+      const archive = renumbered.get(location.archive) ?? result.archives.length + renumbered.size;
+      renumbered.set(location.archive, archive);
+      return archive === location.archive
+        ? entry
+        : { ...entry, location: { ...location, archive } };
+    };
+    for (const index of indexes) result.entries.push(renumber(plan.entries[index] as PlanEntry));
+    const archives = [...renumbered.keys()].flatMap((index) => plan.archives[index] ?? []);
+    result.archives = result.archives.concat(archives);
+    // The list of missing files is the last entry.
+    if (indexes.at(-1) === plan.entries.length - 1) result.missing = plan.missing;
+  }
+  return result;
+}
+
+/** `photos (1 of 3).zip`. A long name is cut here, or its header would be cut at the label. */
+export function withLabel(options: PlanOptions, label: string): PlanOptions {
+  const { filename } = options;
+  const ending = /\.(?:tar\.gz|\w+)$/i.exec(filename)?.[0] ?? '';
+  const stem = filename.slice(0, filename.length - ending.length);
+  const { read } = new TextEncoder().encodeInto(stem, new Uint8Array(MAX_STEM_BYTES));
+  return { ...options, filename: `${stem.slice(0, read).trimEnd()} (${label})${ending}` };
+}
