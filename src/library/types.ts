@@ -15,6 +15,8 @@ export interface ArchiverOptions {
   allowUrls?: readonly string[] | string;
   /** S3 buckets that may be read. The AWS SDK finds its credentials and endpoint as usual. */
   s3Buckets?: readonly string[] | string;
+  /** S3 buckets or prefixes, such as `media/exports/`, that an archive may be uploaded to. */
+  s3Write?: readonly string[] | string;
   /** Puts the bucket in the path and not in the host name. It is on if an endpoint is set. */
   s3PathStyle?: boolean;
   /** A proxy through which URLs and S3 are fetched. */

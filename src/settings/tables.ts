@@ -9,6 +9,7 @@ import {
   locationRule,
   publicUrl,
   redisUrl,
+  s3Prefix,
   seconds,
   size,
   trustProxy,
@@ -27,6 +28,7 @@ export const archiverTable = z.object({
     .prefault('')
     .describe('origins or URL prefixes that may be fetched; * means any public address'),
   s3Buckets: list(bucket).prefault('').describe('S3 buckets that may be read'),
+  s3Write: list(s3Prefix).prefault('').describe('S3 buckets or prefixes that exports may write to'),
   s3PathStyle: trueOrFalse()
     .optional()
     .describe('put the bucket in the path and not in the host name; on if an endpoint is set'),

@@ -51,6 +51,15 @@ export const bucket = z
   .overwrite((name) => name.replace(/^s3:\/\/|\/$/gi, ''))
   .regex(/^[\w.-]+$/, 'must be the name of a bucket, without a wildcard or a key');
 
+/** A bucket, or a folder in one. It gets a final slash, so that `acme` does not admit `acme-2`. */
+export const s3Prefix = z
+  .string()
+  .overwrite((prefix) => prefix.replace(/^s3:\/\//i, '').replace(/\/?$/, '/'))
+  .regex(
+    /^\w[\w.-]*(?::[\w.-]+)?\/[^*]*$/,
+    'must be a bucket or a prefix such as media/exports/, without a wildcard',
+  );
+
 export const publicUrl = z
   .string()
   .refine(isWebUrl, 'must be a URL such as https://example.com/zip, without a query')

@@ -24,6 +24,8 @@ export interface S3Location {
   /** Empty or ending in a slash for a folder. */
   key: string;
   versionId?: string;
+  /** The name of its storage, unless that is the default one. */
+  storage?: string;
 }
 
 export interface InlineLocation {

@@ -14,9 +14,10 @@ import type { Reach } from '../http/allow-list.js';
 import { lastOf, nameInUrl } from '../http/filename.js';
 import { HttpClient } from '../http/http-client.js';
 import { lookupPublic } from '../http/public-address.js';
+import type { StorageLookup } from '../s3/definition.js';
 import { type ListedObject, Listing } from '../s3/listing.js';
 import { S3Object } from '../s3/object.js';
-import { S3Storage } from '../s3/storage.js';
+import { Storages } from '../s3/storages.js';
 import { parseS3Url, withVersionId } from '../s3/url.js';
 import type {
   Facts,
@@ -30,6 +31,8 @@ import type {
 export interface RemoteOptions extends Partial<Omit<FetchPolicy, 'limits'>> {
   allowUrls: string[];
   s3Buckets: string[];
+  s3Write?: string[];
+  findStorage?: StorageLookup | undefined;
   timeoutMs: number;
   /** The most connections to one origin. */
   originConnections?: number;
@@ -57,10 +60,10 @@ export interface RequestDetails {
 
 /** Files on HTTP origins and in S3. Each fault is a `Problem`, or the reason of an aborted signal. */
 export class RemoteSources {
+  readonly storages: Storages;
   readonly #policy: FetchPolicy;
   readonly #pools: Record<Reach, ConnectionPool>;
   readonly #http: HttpClient;
-  readonly #s3: S3Storage;
 
   constructor(options: RemoteOptions) {
     const { timeoutMs, backoffMs = 200, idleMs = 5000, originConnections = Infinity } = options;
@@ -74,13 +77,15 @@ export class RemoteSources {
       public: new ConnectionPool({ ...shared, lookup: lookupPublic }),
     };
     this.#http = new HttpClient(options.allowUrls, this.#pools);
-    const sdk = { pool: this.#pools.any, pathStyle: options.s3PathStyle, config: options.s3 };
-    this.#s3 = new S3Storage(options.s3Buckets, sdk);
+    const { s3Buckets, s3Write: write = [], s3PathStyle: pathStyle } = options;
+    const ofDefault = { read: s3Buckets.map((bucket) => `${bucket}/`), write, pathStyle };
+    const sdk = { pool: this.#pools.any, config: options.s3 };
+    this.storages = new Storages(ofDefault, options.findStorage, sdk);
   }
 
   /** Loading the AWS SDK blocks the event loop, which is better done before any request. */
   warmUp(): Promise<void> {
-    return this.#s3.warmUp();
+    return this.storages.default.warmUp();
   }
 
   /** Parses a URL and checks it against the allow lists, without I/O. */
@@ -146,7 +151,7 @@ export class RemoteSources {
   ): AsyncIterable<ListedObject> {
     const { label } = this.#transport(folder);
     setMaxListeners(0, signal);
-    const listing = new Listing(this.#s3.bucketOf(folder), folder);
+    const listing = new Listing(this.storages.default.bucketOf(folder), folder);
     let found = false;
     do {
       const page = await new Retries(label, this.#policy, signal).run(() =>
@@ -169,7 +174,8 @@ export class RemoteSources {
 
   /** Checks the allow lists each time, since a location may be older than they are. */
   #transport(location: RemoteLocation, name?: string): Transport {
-    if (location.kind === 's3') return new S3Object(this.#s3.bucketOf(location), location);
+    if (location.kind === 's3')
+      return new S3Object(this.storages.default.bucketOf(location), location);
     return this.#http.transport(location, name);
   }
 }

@@ -5,8 +5,8 @@ import type { Exchange } from '../fetch/transport.js';
 import { percentDecode } from '../fetch/url.js';
 import { epochSeconds } from '../http/reply.js';
 import type { Facts, S3Location } from '../source.js';
+import type { Bucket } from './bucket.js';
 import { s3Fault } from './refusal.js';
-import type { Bucket } from './storage.js';
 import { s3Label } from './url.js';
 
 /** Intelligent-Tiering archives an object after 90 days without access, at the earliest. */

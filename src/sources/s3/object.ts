@@ -11,9 +11,9 @@ import {
   wholeExtent,
 } from '../http/reply.js';
 import type { S3Location } from '../source.js';
+import type { Bucket } from './bucket.js';
 import { versionOf } from './listing.js';
 import { S3Refusal, s3Fault } from './refusal.js';
-import type { Bucket } from './storage.js';
 import { s3Label } from './url.js';
 
 type Headers = Record<string, string | undefined>;

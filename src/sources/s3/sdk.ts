@@ -3,12 +3,11 @@ import { Readable } from 'node:stream';
 import type { S3, S3ClientConfig } from '@aws-sdk/client-s3';
 import type { ConnectionPool } from '../fetch/pool/pool.js';
 import type { Exchange } from '../fetch/transport.js';
+import type { StorageOptions } from './definition.js';
 import { encodeQuery, type Keys, Signer } from './signature.js';
 
 export interface SdkOptions {
   pool: ConnectionPool;
-  /** Without it, the bucket is in the path wherever an endpoint is set. */
-  pathStyle?: boolean | undefined;
   /** Overrides what the SDK takes from the environment. */
   config?: S3ClientConfig | undefined;
 }
@@ -27,16 +26,20 @@ export interface Endpoint {
 /** A storage's clients, one for each region in use. `undefined` is the region of its settings. */
 export class SdkClients {
   readonly pool: ConnectionPool;
+  readonly storage: StorageOptions;
   readonly #options: SdkOptions;
+  readonly #isDefault: boolean;
   readonly #clients = new Map<string | undefined, Promise<S3>>();
 
-  constructor(options: SdkOptions) {
+  constructor(options: SdkOptions, storage: StorageOptions = {}, isDefault = true) {
     this.pool = options.pool;
+    this.storage = storage;
+    this.#isDefault = isDefault;
     this.#options = options;
   }
 
   of(region: string | undefined): Promise<S3> {
-    const client = this.#clients.get(region) ?? createSdk(this.#options, region);
+    const client = this.#clients.get(region) ?? this.#create(region);
     this.#clients.set(region, client);
     return client;
   }
@@ -45,10 +48,33 @@ export class SdkClients {
   drop(region: string | undefined, client: Promise<S3>): void {
     if (this.#clients.get(region) === client) this.#clients.delete(region);
   }
+
+  #create(region: string | undefined): Promise<S3> {
+    const { pool, storage } = this;
+    const config = this.#isDefault ? this.#options.config : ownConfig(storage);
+    return createSdk({ pool, config }, storage, region);
+  }
+}
+
+/** A named storage takes no endpoint, region or identity from the environment. */
+function ownConfig(storage: StorageOptions): S3ClientConfig {
+  const { endpoint, region = 'us-east-1', accessKeyId = '', secretAccessKey = '' } = storage;
+  return {
+    endpoint,
+    region,
+    ignoreConfiguredEndpointUrls: true,
+    useFipsEndpoint: endpoint ? false : undefined,
+    useDualstackEndpoint: endpoint ? false : undefined,
+    credentials: { accessKeyId, secretAccessKey, sessionToken: storage.sessionToken },
+  };
 }
 
 /** Loads the SDK and sets it up from the usual `AWS_*` settings and shared files, which it reads anew. */
-async function createSdk(options: SdkOptions, region: string | undefined): Promise<S3> {
+async function createSdk(
+  options: SdkOptions,
+  storage: StorageOptions,
+  region: string | undefined,
+): Promise<S3> {
   // The version is pinned, so the notice about later ones is no news to an operator.
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const sdk = await import('@aws-sdk/client-s3');
@@ -56,7 +82,7 @@ async function createSdk(options: SdkOptions, region: string | undefined): Promi
   const fallbackRegion = (): string => process.env.AWS_DEFAULT_REGION || 'us-east-1';
   const endpoint = config.endpoint ?? (await config.serviceConfiguredEndpoint?.());
   const settings = {
-    forcePathStyle: options.pathStyle ?? endpoint !== undefined,
+    forcePathStyle: storage.pathStyle ?? endpoint !== undefined,
     maxAttempts: 1,
     ignoreCache: true,
     // Compatible stores get checksums wrong.

@@ -1,150 +1,61 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { S3 } from '@aws-sdk/client-s3';
+import { isDeepStrictEqual } from 'node:util';
 import { quote } from '../../../lib/errors.js';
 import { Problem } from '../../base/problem.js';
-import type { HttpResponse } from '../fetch/pool/pool.js';
-import type { Exchange } from '../fetch/transport.js';
 import type { S3Location } from '../source.js';
-import { readRefusal, refusalIn, S3Refusal } from './refusal.js';
-import { type Endpoint, findEndpoint, SdkClients, type SdkOptions } from './sdk.js';
-import { encodePath, encodeQuery } from './signature.js';
+import { Bucket } from './bucket.js';
+import type { StorageDefinition } from './definition.js';
+import { SdkClients, type SdkOptions } from './sdk.js';
 
-/** How long other requests wait for a bucket's first one to find its region. */
-const DISCOVERY_MS = 500;
-/** Stores accept a signature that is 5 to 15 minutes off their own clock. */
-const MAX_SKEW_MS = 4 * 60_000;
+type Access = 'read' | 'write';
+type Place = Pick<S3Location, 'bucket' | 'key'>;
 
-export interface S3Request {
-  method: string;
-  key: string;
-  query?: Record<string, string | undefined>;
-  /** In lower case. */
-  headers?: Record<string, string | undefined>;
-  body?: string | Uint8Array;
-}
+/** The settings that hold the default storage's prefixes. */
+const SETTING = { read: 'ZIPSPOUT_S3_BUCKETS', write: 'ZIPSPOUT_S3_WRITE' };
 
-type Route = Endpoint & { sdk: S3 };
-type Credentials = Awaited<ReturnType<Endpoint['credentials']>>;
-
-/** One endpoint and one identity, with the buckets that they may read. Nothing is loaded until it is used. */
+/** One endpoint and one identity, with what they may read and write. Nothing is loaded until it is used. */
 export class S3Storage {
-  readonly #allowed: string[];
+  /** The default storage has none. */
+  readonly name: string | undefined;
+  readonly #definition: StorageDefinition;
   readonly #clients: SdkClients;
   readonly #buckets = new Map<string, Bucket>();
 
-  constructor(allowed: string[], options: SdkOptions) {
-    this.#allowed = allowed;
-    this.#clients = new SdkClients(options);
+  constructor(name: string | undefined, definition: StorageDefinition, options: SdkOptions) {
+    this.name = name;
+    this.#definition = definition;
+    this.#clients = new SdkClients(options, definition, name === undefined);
+  }
+
+  isDefinedAs(definition: StorageDefinition): boolean {
+    return definition === this.#definition || isDeepStrictEqual(definition, this.#definition);
   }
 
   async warmUp(): Promise<void> {
-    if (this.#allowed.length > 0) await this.#clients.of(undefined);
+    const { read, write } = this.#definition;
+    if (read.length + write.length > 0) await this.#clients.of(undefined);
   }
 
-  /** The only way to a bucket. Throws if the location is not allowed. */
-  bucketOf({ bucket: name, key }: S3Location): Bucket {
-    if (!this.#allowed.includes(name)) {
-      const detail = `the bucket ${quote(name)} is not allowed; add it to ZIPSPOUT_S3_BUCKETS`;
+  /** The only way to a bucket. Throws if the key is outside the prefixes for that access. */
+  bucketOf({ bucket: name, key }: Place, access: Access = 'read'): Bucket {
+    const path = `${name}/${key}`;
+    if (!this.#definition[access].some((prefix) => path.startsWith(prefix))) {
+      const isBucket = this.name === undefined && access === 'read';
+      const subject = isBucket ? `the bucket ${quote(name)}` : quote(`s3://${path}`);
+      const detail = `${subject} is not allowed; add it to ${this.#listOf(access)}`;
       throw new Problem('source_not_allowed', detail);
     }
-    // The bucket is part of the path, so a server or proxy that resolves ".." would leave it.
+    // The key is part of the path, so a server or proxy that resolves ".." would leave the prefix.
     if (/(?:^|[/\\])\.\.(?:[/\\]|$)/.test(key)) {
-      const detail = 'a key with a ".." segment could leave the buckets of ZIPSPOUT_S3_BUCKETS';
+      const detail = `a key with a ".." segment could leave what ${this.#listOf(access)} allows`;
       throw new Problem('source_not_allowed', detail);
     }
     const bucket = this.#buckets.get(name) ?? new Bucket(name, this.#clients);
     this.#buckets.set(name, bucket);
     return bucket;
   }
-}
 
-/** Sends a bucket's requests, once each, and keeps what they show of it. */
-export class Bucket {
-  /** Whether the last object that could tell had a CRC-32, or that the store refuses to be asked. */
-  checksums: 'stated' | 'absent' | 'refused' | undefined;
-  readonly #name: string;
-  readonly #clients: SdkClients;
-  /** Where it is not the storage's usual one. */
-  #region: string | undefined;
-  #route: { client: Promise<S3>; ready: Promise<Route> } | undefined;
-  #discovery: Promise<unknown> | undefined;
-
-  constructor(name: string, clients: SdkClients) {
-    this.#name = name;
-    this.#clients = clients;
+  #listOf(access: Access): string {
+    if (this.name === undefined) return SETTING[access];
+    return `the "${access}" list of the storage ${quote(this.name)}`;
   }
-
-  /** A signed HTTP request. Any status from 300 on is thrown, as an `S3Refusal`. */
-  request(request: S3Request, exchange?: Exchange): Promise<HttpResponse> {
-    const { method, body } = request;
-    const query = encodeQuery(request.query ?? {});
-    return this.#run(async ({ sdk, url, base, signer, tokenHeader }, credentials) => {
-      const path = base + encodePath(request.key);
-      const own = {
-        host: url.host,
-        'user-agent': 'zipspout',
-        [tokenHeader]: credentials.sessionToken || undefined,
-      };
-      const unsigned = { method, path, query, headers: { ...own, ...request.headers }, body };
-      const time = Date.now() + sdk.config.systemClockOffset;
-      const headers = signer.sign(unsigned, credentials, time);
-      const target = query ? `${path}?${query}` : path;
-      const response = await this.#clients.pool.request(
-        { url, target, method, headers, body },
-        exchange,
-      );
-      if (response.status < 300) return response;
-      throw await correctClock(sdk, time, await readRefusal(response));
-    });
-  }
-
-  /** A rare call, which the SDK builds and parses. */
-  call<T>(work: (sdk: S3) => Promise<T>): Promise<T> {
-    return this.#run(({ sdk }) => work(sdk));
-  }
-
-  #run<T>(work: (route: Route, credentials: Credentials) => Promise<T>): Promise<T> {
-    if (this.#discovery) return this.#discovery.then(() => this.#runInRegion(work));
-    const first = this.#runInRegion(work);
-    const limit = this.#clients.of(undefined).then(() => sleep(DISCOVERY_MS, 0, { ref: false }));
-    this.#discovery = Promise.race([first, limit]).catch(() => {});
-    return first;
-  }
-
-  /** Calls `work`, and again if the store names another region. */
-  async #runInRegion<T>(
-    work: (route: Route, credentials: Credentials) => Promise<T>,
-    mayMove = true,
-  ): Promise<T> {
-    const region = this.#region;
-    const client = this.#clients.of(region);
-    if (this.#route?.client !== client) {
-      const ready = client.then(async (sdk) => ({ sdk, ...(await findEndpoint(sdk, this.#name)) }));
-      this.#route = { client, ready };
-    }
-    let credentials: Credentials | undefined;
-    try {
-      const route = await this.#route.ready;
-      credentials = await route.credentials();
-      return await work(route, credentials);
-    } catch (error) {
-      const refusal = refusalIn(error);
-      // A client keeps its credentials, and also a failure to get them or a session.
-      if (!credentials || refusal?.needsNewCredentials) this.#clients.drop(region, client);
-      const named = refusal?.region;
-      if (!mayMove || !named || named === (await (await client).config.region())) throw error;
-      this.#region = named;
-      return this.#runInRegion(work, false);
-    }
-  }
-}
-
-/** Stores name a wrong clock in different ways, but each tells its own time. */
-async function correctClock(sdk: S3, signedAt: number, refusal: S3Refusal): Promise<S3Refusal> {
-  const { status, headers } = refusal;
-  const time = Date.parse(headers.date ?? '');
-  const isSkewed = [400, 401, 403].includes(status) && Math.abs(time - signedAt) > MAX_SKEW_MS;
-  if (!isSkewed || (await sdk.config.disableClockSkewCorrection())) return refusal;
-  sdk.config.systemClockOffset = time - Date.now();
-  return new S3Refusal(status, headers, 'RequestTimeTooSkewed');
 }

@@ -184,7 +184,10 @@ t.test('a store in another region says so', async (t) => {
 t.test("a request's body and its headers are signed too", async (t) => {
   const pool = new ConnectionPool({ timeoutMs: 60_000 });
   t.teardown(() => pool.close());
-  const bucket = new S3Storage(['media'], { pool }).bucketOf({ bucket: 'media', key: 'put' });
+  const bucket = new S3Storage(undefined, { write: ['media/'] }, { pool }).bucketOf(
+    { bucket: 'media', key: 'put' },
+    'write',
+  );
   const headers = { 'content-type': 'text/plain', 'x-amz-meta-note': 'two  spaces' };
   await bucket.request({ method: 'PUT', key: 'put', headers, body: 'written' });
   t.equal(String(await s3.get('media', 'put')), 'written');
