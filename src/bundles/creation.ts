@@ -1,13 +1,12 @@
 import { codecId } from '../../lib/codec/fingerprint.js';
 import { isDeflated } from '../archive/pins/identity.js';
 import type { Archiver } from '../archiver.js';
-import { Problem } from '../base/problem.js';
 import type { Caller } from '../capacity/admission.js';
 import type { Manifest } from '../manifest/schema.js';
 import type { Plan } from '../plan/plan.js';
 import type { Warning } from '../plan/warnings.js';
-import { cutPlan, withLabel } from './parts/cut-plan.js';
-import { divide, type Share } from './parts/divide.js';
+import type { Share } from './parts/divide.js';
+import { planOfPart, sharesOf } from './parts/split.js';
 import { tokenOf, totalOf } from './parts/stored-parts.js';
 import { type BundleRecord, encodeRecord, type StoredPart } from './record.js';
 import type { BundleStore } from './stores/store.js';
@@ -66,25 +65,11 @@ export async function createBundle(job: Job): Promise<NewBundle> {
 }
 
 async function saveInParts(plan: Plan, partSize: number, saving: Saving): Promise<Saved> {
-  const size = await sizeAsOne(plan, saving);
-  const shares =
-    size !== undefined && size <= partSize
-      ? [{ first: 0, end: plan.entries.length, bound: size }]
-      : await divide(plan, partSize, saving.caller.signal);
+  const shares = await sharesOf(plan, partSize, saving);
   const { id, parts } = await saveShares(plan, shares, saving);
   const tooLarge = shares.filter(({ bound }, index) => (parts[index]?.size ?? bound) > partSize);
   const names = tooLarge.map(({ end }) => plan.entries[end - 1]?.name ?? plan.options.filename);
   return { id, ...totalOf(parts), warnings: partWarnings(names, partSize), parts };
-}
-
-/** Also holds the whole to the server's limit on an archive's size. */
-async function sizeAsOne(plan: Plan, { archiver, caller }: Job): Promise<number | undefined> {
-  try {
-    return (await archiver.layOut(plan, caller)).size;
-  } catch (error) {
-    if (error instanceof Problem && error.code === 'zip64_required') return undefined;
-    throw error;
-  }
 }
 
 async function saveShares(
@@ -96,16 +81,13 @@ async function saveShares(
     const only = await saveArchive({ plan }, saving);
     return { id: only.id, parts: [only] };
   }
-  const { archiver, store, caller } = saving;
+  const { store } = saving;
   const parts: StoredPart[] = [];
   try {
-    for (const [index, { first, end }] of shares.entries()) {
+    for (const [index, share] of shares.entries()) {
       const part = { number: index + 1, of: shares.length };
-      const indexes = Array.from({ length: end - first }, (_, step) => first + step);
-      const options = withLabel(plan.options, `${part.number} of ${part.of}`);
-      const cut = cutPlan([{ plan, indexes }], options);
-      const measured = plan.gzip ? await archiver.measureWhole(cut, caller) : cut;
-      parts.push(await saveArchive({ plan: measured, part }, { ...saving, token: Token.create() }));
+      const cut = await planOfPart(plan, share, part, saving);
+      parts.push(await saveArchive({ plan: cut, part }, { ...saving, token: Token.create() }));
     }
     const empty = { options: plan.options, entries: [], archives: [], missing: [] };
     return { id: await saveRecord({ plan: empty, parts }, saving), parts };
