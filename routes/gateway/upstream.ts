@@ -15,6 +15,10 @@ import { replyHeaders } from './headers.js';
 
 // The reverse proxy: requests go to the application, and its replies back to the client.
 
+/** Idle connections are few and brief, since an application may have a worker waiting on each. */
+const KEPT = { keepAlive: true, timeout: 1000, maxFreeSockets: 32 };
+const AGENTS = { http: new http.Agent(KEPT), https: new https.Agent(KEPT) };
+
 /** A request for the application. */
 export interface Forwarded {
   method?: string;
@@ -23,29 +27,42 @@ export interface Forwarded {
   body?: IncomingMessage;
 }
 
-/** Begins a request to the application at `upstream`, on a connection of its own, as nginx does. */
+/** Begins a request to the application at `upstream`. Unless it `mayReuse` one, its connection is new. */
 export function openRequest(
   upstream: URL,
   { method, url = '', headers }: Forwarded,
+  mayReuse = false,
 ): ClientRequest {
   const { protocol, port, pathname } = upstream;
   const hostname = upstream.hostname.replace(/^\[|\]$/g, '');
   const path = pathname.replace(/\/$/, '') + (url.startsWith('/') ? url : `/${url}`);
   // The client's Host goes on, and Node would otherwise check the certificate against that.
   const servername = isIP(hostname) ? '' : hostname;
-  const options = { hostname, port, servername, method, path, headers, agent: false };
-  return (protocol === 'https:' ? https : http).request(options);
+  const [client, agent] = protocol === 'https:' ? [https, AGENTS.https] : [http, AGENTS.http];
+  return client.request({
+    hostname,
+    port,
+    servername,
+    method,
+    path,
+    headers,
+    agent: mayReuse && agent,
+  });
 }
 
-/** Resolves at the head of the application's reply. `signal` also ends a reply that has begun. */
+/**
+ * Resolves at the head of the application's reply. `signal` also ends a reply that has begun. Only a
+ * request that can be sent again goes over a kept connection, which the application may be closing.
+ */
 export function forward(
   upstream: URL,
   request: Forwarded,
   signal: AbortSignal,
+  mayReuse: boolean = isRepeatable(request),
 ): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
-    const outgoing = openRequest(upstream, request);
+    const outgoing = openRequest(upstream, request, mayReuse);
     let answer: IncomingMessage | undefined;
     const fail = (error: Error): void => {
       reject(error);
@@ -54,7 +71,11 @@ export function forward(
       outgoing.destroy();
     };
     signal.addEventListener('abort', () => fail(signal.reason));
-    outgoing.on('error', (error) => fail(upstreamFault(error)));
+    outgoing.on('error', (error) => {
+      if (outgoing.reusedSocket && !answer)
+        forward(upstream, request, signal, false).then(resolve, reject);
+      else fail(upstreamFault(error));
+    });
     outgoing.on('response', (message) => {
       answer = message;
       if (/^(?:chunked)?$/i.test(message.headers['transfer-encoding'] ?? '')) resolve(message);
@@ -62,9 +83,14 @@ export function forward(
     });
     // An application may answer before it has read an upload, which the client must still finish.
     outgoing.on('close', () => request.body?.unpipe(outgoing).resume());
-    if (request.body) request.body.pipe(outgoing);
+    if (request.body && !isRepeatable(request)) request.body.pipe(outgoing);
     else outgoing.end();
   });
+}
+
+function isRepeatable({ method, headers }: Forwarded): boolean {
+  const hasBody = 'content-length' in headers || 'transfer-encoding' in headers;
+  return (method === 'GET' || method === 'HEAD') && !hasBody;
 }
 
 /** Streams a reply that is no list to the client. If it breaks off, the client sees a failure. */

@@ -1,4 +1,4 @@
-import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
+import { createCipheriv, createDecipheriv, createHmac, randomBytes } from 'node:crypto';
 import { Problem } from '../base/problem.js';
 
 const ID_BYTES = 24;
@@ -78,8 +78,10 @@ export class Token {
   }
 }
 
+/** HKDF-SHA-256 (RFC 5869) for 32 bytes. Each request needs it, and `hkdfSync` is far slower. */
 function derive(id: string, purpose: string): Buffer {
-  return Buffer.from(hkdfSync('sha256', id, 'zipspout link', purpose, 32));
+  const extracted = createHmac('sha256', 'zipspout link').update(id).digest();
+  return createHmac('sha256', extracted).update(`${purpose}\x01`).digest();
 }
 
 export function bundleNotFound(): Problem {

@@ -4,8 +4,12 @@
 export const FIRST_DOS_SECOND: number = Date.UTC(1980, 0) / 1000;
 const LAST_DOS_SECOND = Date.UTC(2108, 0) / 1000 - 1;
 
+/** The entries of an archive often share their time, and a `Date` is slow to take apart. */
+const last = { seconds: Number.NaN, packed: 0 };
+
 /** The time in the low half and the date in the high half, to two seconds, clamped to its range. */
 export function toDosTime(seconds: number): number {
+  if (seconds === last.seconds) return last.packed;
   const time = new Date(Math.min(Math.max(seconds, FIRST_DOS_SECOND), LAST_DOS_SECOND) * 1000);
   const packed =
     ((time.getUTCFullYear() - 1980) << 25) |
@@ -14,7 +18,9 @@ export function toDosTime(seconds: number): number {
     (time.getUTCHours() << 11) |
     (time.getUTCMinutes() << 5) |
     (time.getUTCSeconds() >> 1);
-  return packed >>> 0;
+  last.seconds = seconds;
+  last.packed = packed >>> 0;
+  return last.packed;
 }
 
 /** A field that is out of range carries over, except that a month or day of zero is the first. */

@@ -151,6 +151,22 @@ t.test('a body keeps its framing, however it is sent', async (t) => {
   }
 });
 
+t.test('a GET takes a kept connection, and is sent again if that is closed on it', async (t) => {
+  const { application, url } = await startPair(t);
+  const used = new Set();
+  application.routes['*'] = (_, response) => {
+    if (used.has(response.socket)) return response.socket.destroy();
+    used.add(response.socket);
+    response.end('ok');
+  };
+  for (const method of ['GET', 'GET', 'GET', 'GET', 'POST', 'POST']) {
+    t.equal((await send(url, { method })).status, 200);
+  }
+  const count = (method) => application.requests.filter((seen) => seen.method === method).length;
+  t.ok(count('GET') > 4, 'some came twice');
+  t.equal(count('POST'), 2);
+});
+
 t.test('a reply is streamed, and a client that leaves ends it', async (t) => {
   const { application, url, api } = await startPair(t);
   let events;
@@ -330,4 +346,17 @@ t.test("a taken port is blamed on the gateway's setting", async (t) => {
   await t.rejects(startGateway(t, application, { gatewayPort }), {
     message: 'set ZIPSPOUT_GATEWAY_PORT',
   });
+});
+
+t.test('a client that leaves a request on a kept connection only ends that', async (t) => {
+  const { application, url } = await startPair(t);
+  application.routes['/silent'] = () => {};
+  application.routes['*'] = ok;
+  await send(url, {});
+  const client = rawClient(t, url, rawRequest('GET /silent HTTP/1.1'));
+  await until('the application is asked', () => application.requests.length === 2);
+  client.socket.destroy();
+  await sleep(100);
+  t.equal((await send(url, {})).status, 200);
+  t.equal(application.requests.length, 3);
 });
