@@ -48,6 +48,8 @@ export interface ProblemItem {
 
 export interface ProblemOptions extends ErrorOptions {
   errors?: ProblemItem[];
+  /** In place of the code's own. */
+  status?: number;
 }
 
 /** A fault that a caller may be told of. Its message holds no secret and no path of the server. */
@@ -60,7 +62,7 @@ export class Problem extends Error {
   constructor(code: ProblemCode, detail: string, options: ProblemOptions = {}) {
     super(detail, options);
     this.code = code;
-    this.status = PROBLEM_STATUS[code];
+    this.status = options.status ?? PROBLEM_STATUS[code];
     this.errors = options.errors ?? [];
   }
 }

@@ -73,5 +73,5 @@ export function blame(name: string, error: unknown): unknown {
   const cause = problem.message.replaceAll(quote(name), () => shown);
   const detail = cause.includes(shown) ? cause : `the entry ${shown} failed: ${cause}`;
   if (detail === problem.message) return problem;
-  return new Problem(problem.code, detail, { cause: problem.cause });
+  return new Problem(problem.code, detail, { cause: problem.cause, status: problem.status });
 }

@@ -4,6 +4,19 @@ import { Problem, type ProblemCode, type ProblemItem } from '../base/problem.js'
 
 export const MAX_FAULTS = 50;
 
+/** Our names for the options of the `archiver` package. */
+const OUR_FIELD = new Map([
+  ['date', 'mtime'],
+  ['prefix', 'name'],
+  ['cwd', 'path'],
+  ['pattern', 'include'],
+  ['ignore', 'exclude'],
+  ['zlib', 'level'],
+  ['store', 'compression'],
+  ['forceZip64', 'zip64'],
+  ['gzip', 'format'],
+]);
+
 type Path = readonly PropertyKey[];
 
 /** Collects what is wrong with a manifest. No value is ever echoed but an entry's name. */
@@ -50,7 +63,7 @@ export function tooManyEntries(maxEntries: number): Problem {
 
 function unknownField(key: string, fields: string[]): string {
   const bare = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, '');
-  const meant = fields.find((field) => bare(field) === bare(key));
+  const meant = fields.find((field) => bare(field) === bare(OUR_FIELD.get(key) ?? key));
   const advice = meant ? `did you mean "${meant}"?` : `the fields here are ${fields.join(', ')}`;
   return `is not a known field; ${advice}`;
 }

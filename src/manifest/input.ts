@@ -70,7 +70,7 @@ export interface EntryInput {
   /** The content itself, in base64. */
   base64?: string;
   /** The content itself, in code only: it cannot be sent to a server. */
-  content?: EntryContent;
+  content?: EntryContent | string;
   /** In bytes. It is verified, never trusted. */
   size?: number;
   /** A number, or hex text. It is verified, never trusted. */

@@ -73,10 +73,21 @@ function isBase64(data: string): boolean {
   return isWhole && !/[^\w+/-]/.test(digits);
 }
 
-export const content = z.custom<EntryContent>(
-  (value) => value instanceof Uint8Array || value instanceof Blob || typeof value === 'function',
-  'must be bytes, a Blob, or a function that opens a stream, such as () => createReadStream(path)',
-);
+/** A stream that is open already would stay so after a HEAD or a refusal, and serves only once. */
+export const content = z
+  .custom<EntryContent | string>(isContent, {
+    error: ({ input }) =>
+      Symbol.asyncIterator in Object(input)
+        ? 'is a stream; write a function that opens it, such as () => createReadStream(path)'
+        : 'must be text, bytes, a Blob, or a function that opens a stream',
+  })
+  .refine((value) => typeof value !== 'string' || !/\p{Cs}/u.test(value), 'is not valid Unicode')
+  .transform((value) => (typeof value === 'string' ? Buffer.from(value) : value));
+
+function isContent(value: unknown): boolean {
+  const isBytes = value instanceof Uint8Array || value instanceof Blob;
+  return isBytes || typeof value === 'string' || typeof value === 'function';
+}
 
 export const crc32 = z.preprocess(
   toCrc,

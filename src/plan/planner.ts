@@ -8,7 +8,7 @@ import { Draft } from './draft.js';
 import { expandEntries } from './expand/manifest-entries.js';
 import { checkPlan } from './limits.js';
 import { forRecipient, missingList } from './missing.js';
-import { settleNames } from './names/settle.js';
+import { isPortable, settleNames } from './names/settle.js';
 import { askSources } from './pin.js';
 import type { Plan, PlanEntry, PlanOptions } from './plan.js';
 import type { Scope } from './scope.js';
@@ -84,6 +84,7 @@ async function settle(manifest: Manifest, scope: Scope, request: PlanRequest): P
     await askSources(draft);
     const listName = await settleNames(draft);
     settleMimetype(draft);
+    if (isPortable(draft)) for (const entry of draft.entries) openToOwner(entry);
     const options = optionsOf(draft, request);
     if (draft.isPinned || manifest.reproducible) await fixTimes(draft, options);
     await draft.meter.pay();
@@ -120,6 +121,15 @@ function settleMimetype(draft: Draft): void {
   if (place > 0) draft.moveToFront(place);
   if (isNamedSo) entry.compression ??= 'store';
   if ((entry.compression ?? compression) !== 'deflate') entry.hasNoExtra = true;
+}
+
+/** Whoever extracts an entry becomes its owner, and must be able to read it or to enter it. */
+function openToOwner(entry: PlanEntry): void {
+  const { name, mode, kept } = entry;
+  const needed = name.endsWith('/') ? 0o500 : 0o400;
+  if (mode === undefined || (mode & needed) === needed) return;
+  entry.mode = mode | needed;
+  if (kept) kept.externalAttributes = (kept.externalAttributes | (needed << 16)) >>> 0;
 }
 
 function optionsOf({ manifest, scope, entries }: Draft, { time }: PlanRequest): PlanOptions {

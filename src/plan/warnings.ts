@@ -35,10 +35,12 @@ export async function draftWarnings(draft: Draft): Promise<Warning[]> {
     await judgeNames(draft, PORTABLE, (place) => unportable.push(place));
     draft.meter.giveBack();
   }
+  // "Extract All" makes a folder that is named after the archive.
+  const folder = `${draft.manifest.filename.slice(0, -draft.manifest.format.length - 1)}/`;
   const long: number[] = [];
   const undecoded: number[] = [];
   for (const [place, entry] of entries.entries()) {
-    if (entry.name.length > LONG_PATH) long.push(place);
+    if (folder.length + entry.name.length > LONG_PATH) long.push(place);
     if (draft.traitsAt(place) & TRAIT.unknownEncoding) undecoded.push(place);
   }
   const name = (place: number): string =>
@@ -67,7 +69,7 @@ export async function draftWarnings(draft: Draft): Promise<Warning[]> {
       'long_paths',
       long,
       name,
-      `would exceed the ${LONG_PATH} characters that Windows Explorer allows a path; give shorter ones with "name"`,
+      `would exceed the ${LONG_PATH} characters that Windows Explorer allows a path, in a folder named after the archive; give a shorter "name" or "filename"`,
     ),
     ...warning(
       'unknown_encoding',

@@ -1,4 +1,4 @@
-import { posix } from 'node:path';
+import { isAbsolute, posix } from 'node:path';
 import { type FileFacts, type FileFault, hasNoContent } from '../../../lib/files/walk/examine.js';
 import type { FolderItem } from '../../../lib/files/walk/walk.js';
 import { FILE_TYPE } from '../../../lib/zip/records/records.js';
@@ -39,6 +39,7 @@ export function addLocal(
   if (facts === 'outside' || facts === 'reserved') {
     return draft.refuse(index, '', fileProblem(path, facts));
   }
+  if (facts === 'missing' && within === undefined) throw notFound(draft, path);
   if (typeof facts === 'string') throw fileProblem(path, facts);
   if (within !== undefined && !local.isWithin(within, facts.path)) {
     return draft.refuse(index, '', fileProblem(path, 'outside'));
@@ -57,6 +58,23 @@ export function addLocal(
     return addNamed(draft, index, given, toLink(draft, given, fileName(given, ownName), facts));
   }
   return addLocalFolder(draft, index, given, ownName, facts);
+}
+
+/** Says what to write, where the path looks like one that other archivers would take. */
+function notFound({ manifest, scope }: Draft, path: string): Problem {
+  const problem = fileProblem(path, 'missing');
+  // What is skipped may be listed in the archive, whose recipient needs no advice.
+  if (manifest.onMissing === 'skip' || withoutSecrets(path) !== path) return problem;
+  const advise = (advice: string): Problem =>
+    new Problem(problem.code, `${problem.message}; ${advice}`);
+  const wildcard = path.indexOf('*');
+  if (wildcard >= 0) {
+    const cut = path.lastIndexOf('/', wildcard);
+    const entry = { path: cut > 0 ? path.slice(0, cut) : '.', include: path.slice(cut + 1) };
+    return advise(`a path is no glob, so write ${JSON.stringify(entry)}`);
+  }
+  if (!isAbsolute(path) || scope.sources.local.beginsWithRoot(path)) return problem;
+  return advise('a path is only looked for under ZIPSPOUT_ROOT, which must hold the file');
 }
 
 /** The name that a path which led nowhere is listed under. */

@@ -80,6 +80,11 @@ export class LocalFiles {
     return { kind: 'file', path: relative === likely ? likely : relative };
   }
 
+  /** Any other absolute path is read as if it were relative to the root. */
+  beginsWithRoot(path: string): boolean {
+    return isInside(this.#root, path) || isInside(this.#givenRoot, path);
+  }
+
   /** Whether a real path lies in a folder, wherever that folder's own path leads. */
   isWithin(folder: string, path: string): boolean {
     const real = this.#realFolders.get(folder) ?? futureRealPath(folder);

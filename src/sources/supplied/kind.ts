@@ -39,9 +39,7 @@ async function suppliedChunks(
   { name = '', size, range, signal }: OpenRequest,
 ): Promise<AsyncIterable<Uint8Array>> {
   const failure = (cause: unknown): unknown =>
-    signal.aborted
-      ? signal.reason
-      : new Problem('source_unreadable', `the content of ${quote(name)} failed`, { cause });
+    signal.aborted ? signal.reason : ownFault(`the content of ${quote(name)} failed`, { cause });
   const isWhole = typeof content === 'function' || !range;
   const { start, end } = isWhole && range ? range : { start: 0, end: Infinity };
 
@@ -54,9 +52,7 @@ async function suppliedChunks(
     takeStream(name, source, { mustBeUnread: size === undefined });
     stream = toReadable(source).on('error', () => {});
   } catch (error) {
-    throw error instanceof ArchiveError
-      ? new Problem('source_unreadable', error.message)
-      : failure(error);
+    throw error instanceof ArchiveError ? ownFault(error.message) : failure(error);
   }
   // A listener for 'data' would let chunks flow past before the entry's turn. This one holds them.
   if (stream.readableFlowing) stream.on('readable', () => {});
@@ -85,6 +81,11 @@ async function suppliedChunks(
     if (isWhole) checkStatedSize(name, { size }, position);
   }
   return chunks();
+}
+
+/** The application has failed, and its user has not been forbidden anything. */
+function ownFault(detail: string, options?: ErrorOptions): Problem {
+  return new Problem('source_unreadable', detail, { ...options, status: 500 });
 }
 
 /** A stream has no ranges, so it is opened whole. */

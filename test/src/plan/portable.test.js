@@ -1,6 +1,6 @@
 import t from 'tap';
 import { seeded } from '#support/random.js';
-import { startStage } from '#support/stage.js';
+import { entriesOf, startStage } from '#support/stage.js';
 import { craftZip } from '#support/zip-craft.js';
 
 // The checker follows the platforms' own rules, and shares nothing with the code under test.
@@ -144,6 +144,9 @@ t.test('a link warns of names that would trouble its recipient', async (t) => {
   }
   t.strictSame(await warningsOf(['Größe 1.txt', 'Docs/a', 'docs/b'].map(text)), []);
   t.match(await warningsOf([text(`${'folder/'.repeat(40)}a`)]), [{ code: 'long_paths' }]);
+  const [filename, entry] = [`${'f'.repeat(146)}.zip`, text('e'.repeat(120))];
+  t.match(await warningsOf([entry], { filename }), [{ code: 'long_paths', detail: 'filename' }]);
+  t.strictSame(await warningsOf([entry]), []);
   const url = origin.put('old.zip', craftZip([{ name: Buffer.of(0x95, 0x5c), content: 'x' }]));
   t.match(await warningsOf([{ url, merge: true }]), [
     { code: 'unknown_encoding', detail: 'codePage' },
@@ -151,4 +154,21 @@ t.test('a link warns of names that would trouble its recipient', async (t) => {
   t.strictSame(await warningsOf([{ url, merge: true, codePage: 'shift_jis' }]), []);
   const skipping = await warningsOf([text('a'), 'gone'], { onMissing: 'skip' });
   t.match(skipping, [{ code: 'left_out', detail: '"gone" does not exist' }]);
+});
+
+t.test('the owner can read each file and enter each folder', async (t) => {
+  const stage = await startStage(t);
+  const entries = [
+    { name: 'none', text: 'a', mode: 0 },
+    { name: 'group', text: 'a', mode: 0o060 },
+    { name: 'usual', text: 'a', mode: 0o644 },
+    { name: 'shut/', mode: 0o070 },
+  ];
+  const modesOf = async (manifest) =>
+    Object.values(await entriesOf(await stage.archive(manifest))).map(({ mode }) => mode & 0o777);
+  const repaired = [0o400, 0o460, 0o644, 0o570];
+  t.strictSame(await modesOf({ entries }), [0, 0o060, 0o644, 0o070]);
+  t.strictSame(await modesOf({ entries, names: 'portable' }), repaired);
+  const url = stage.origin.put('modes.zip', await stage.archive({ entries }));
+  t.strictSame(await modesOf({ entries: [{ url, merge: true }], names: 'portable' }), repaired);
 });
