@@ -7,8 +7,8 @@ import { text } from 'node:stream/consumers';
 import { createClient } from 'zipspout/client';
 
 const { ZIPSPOUT_URL = 'http://127.0.0.1:8080', ZIPSPOUT_API_KEY, APP_PORT = 3000 } = process.env;
-// So small that the example's few files are split. A real application would say '2GB'.
-const { APP_PART_SIZE = '500' } = process.env;
+// So small that the example's three tiny files are split. A real application would say '2GB'.
+const { APP_PART_SIZE = '400' } = process.env;
 const MAX_FORM_BYTES = 16_384;
 
 const zipspout = createClient({ url: ZIPSPOUT_URL, key: ZIPSPOUT_API_KEY });
@@ -45,6 +45,9 @@ async function sendStatus(_request, response) {
     if (latestBundleId) {
       const { size, downloads, parts } = await zipspout.getBundleStatus(latestBundleId);
       shown = { size, downloads, parts: parts?.length ?? 1 };
+    } else {
+      // Only to learn whether zipspout is there.
+      await fetch(`${ZIPSPOUT_URL}/healthz`, { method: 'HEAD' });
     }
   } catch (error) {
     // The status ends with the link.
@@ -96,7 +99,9 @@ const server = createServer(async (request, response) => {
   } catch (error) {
     console.error(`Calling zipspout at ${ZIPSPOUT_URL} failed:`, error.cause ?? error.message);
     response.writeHead(502, { 'content-type': 'text/plain' });
-    response.end('The download could not be prepared. The log of this application says why.');
+    response.end(
+      'The download could not be prepared. Is zipspout running? The log here says more.',
+    );
   }
 });
 

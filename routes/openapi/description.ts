@@ -12,7 +12,7 @@ export function describeApi(): Description {
       version: VERSION,
       summary: DESCRIPTION,
       description:
-        'Say what belongs in an archive, and zipspout reads it from disk, HTTP or S3 and streams the result. A download is whole or it visibly fails: a fault before the first byte is a problem reply, and a later one resets the connection.',
+        'Say what belongs in an archive, and zipspout reads it from disk, HTTP or S3 and streams the result. That description is called a manifest. A bundle is a manifest that the server keeps for a time, and its link is a URL from which a browser downloads the archive. A download is whole or it visibly fails: a fault before the first byte is a problem reply, and a later one resets the connection.',
       license: { name: 'MIT', identifier: 'MIT' },
     },
     servers: [{ url: '.', description: 'The server that this description came from.' }],

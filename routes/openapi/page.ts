@@ -33,10 +33,12 @@ export function renderPage({ info, paths, components }: Description): Page {
 <body>
   <nav>
     <a class="brand" href="#top"><img src="${icon}" alt="">${info.title}</a>
+    <details open><summary>Contents</summary>
     <h2>Routes</h2>
     ${routes.map((route) => html`<a href="#${route.operationId}">${signature(route)}</a>`)}
     <h2>Objects</h2>
     ${schemas.map(([name]) => html`<a href="#${name}">${name}</a>`)}
+    </details>
   </nav>
   <main id="top">
     <h1>${info.summary}</h1>

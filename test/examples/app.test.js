@@ -41,6 +41,34 @@ t.test('both buttons save a good archive', needs('chromium', 'unzip'), async (t)
   t.strictSame(errors, []);
 });
 
+t.test('with its own files and defaults, it gives parts', needs('chromium', 'unzip'), async (t) => {
+  const app = await startApp(t, await startServer(t, { root: EXAMPLES, apiKeys: 'key' }));
+  const { page } = await openPage(t);
+  await page.goto(app);
+  await page.getByText('Download in parts').click();
+  await page.getByText('This download has 2 parts').waitFor({ timeout: 15_000 });
+  const cwd = tempFolder(t);
+  for (const link of await page.getByRole('link', { name: /^Part/ }).all()) {
+    const [download] = await Promise.all([page.waitForEvent('download'), link.click()]);
+    await runOk('unzip', [await download.path()], { cwd });
+  }
+  t.strictSame(Object.keys(readTree(cwd)).sort(), ['Grußkarte.txt', 'brewing.txt', 'invoice.csv']);
+});
+
+t.test('its status says what is wrong, and recovers', needs('chromium'), async (t) => {
+  const port = await freePort();
+  const app = await startApp(t, { url: `http://127.0.0.1:${port}` });
+  const { page } = await openPage(t);
+  const shows = (text) => t.resolves(page.getByText(text).waitFor(), text);
+  await page.route('**/status', (route) => route.abort());
+  await page.goto(app);
+  await shows('The application does not answer.');
+  await page.unroute('**/status');
+  await shows('The application cannot reach zipspout.');
+  await startServer(t, { port });
+  await shows('There is no link at present.');
+});
+
 const random = seeded('order');
 const ORDER = {
   'invoice.pdf': Buffer.concat([random.text(200_000), random.bytes(300_000)]),
@@ -118,7 +146,7 @@ t.test('the parts hold the order between them', needs('chromium', 'unzip'), asyn
   await page.getByText('Download in parts').click();
   await page.getByText('This download has 2 parts').waitFor();
   const downloads = [];
-  for (const link of await page.getByRole('link').all()) {
+  for (const link of await page.getByRole('link', { name: /^Part/ }).all()) {
     downloads.push((await Promise.all([page.waitForEvent('download'), link.click()]))[0]);
   }
   t.strictSame(

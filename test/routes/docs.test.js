@@ -2,6 +2,7 @@ import t from 'tap';
 import { openPage } from '#support/browser.js';
 import { tempFolder } from '#support/folders.js';
 import { needs, runOk } from '#support/programs.js';
+import { gate, serveScripted } from '#support/scripted.js';
 import { startServer } from '#support/server.js';
 
 t.test('the page works under a prefix and with a key', needs('chromium', 'unzip'), async (t) => {
@@ -56,7 +57,7 @@ t.test('a browser saves a download under a sensible name', needs('chromium'), as
   }
 });
 
-t.test('on a phone, the page starts with its name and navigation', needs('chromium'), async (t) => {
+t.test('on a phone, the content comes first', needs('chromium'), async (t) => {
   const server = await startServer(t);
   const { page } = await openPage(t);
   await page.setViewportSize({ width: 375, height: 667 });
@@ -64,8 +65,89 @@ t.test('on a phone, the page starts with its name and navigation', needs('chromi
   const topOf = async (selector) => (await page.locator(selector).boundingBox())?.y ?? Infinity;
   t.equal(await page.innerText('.brand'), 'zipspout');
   t.ok((await topOf('.brand')) < 50);
-  t.ok((await topOf('h1')) < 667, 'the navigation leaves room for the title');
+  t.ok((await topOf('h1')) < 150);
   t.equal(await page.evaluate('document.documentElement.scrollWidth'), 375);
+  await page.click('nav summary');
   await page.click('nav a[href="#createBundle"]');
   t.ok(Math.abs(await topOf('#createBundle')) < 50);
+});
+
+async function openDocs(t, server) {
+  const { page } = await openPage(t);
+  await page.goto(`${server.url}/docs`);
+  const resultOf = (id) => page.innerText(`#${id} output:is(.good, .bad)`);
+  const send = async (id) => {
+    await page.click(`#${id} button`);
+    return resultOf(id);
+  };
+  return { page, send, resultOf };
+}
+
+t.test('only the latest request shows', needs('chromium'), async (t) => {
+  const server = await startServer(t);
+  const { page, send, resultOf } = await openDocs(t, server);
+  await page.dblclick('#createBundle button', { delay: 100 });
+  await resultOf('createBundle');
+  t.equal(server.logs.filter(({ msg }) => msg === 'bundle created').length, 1, 'a double click');
+
+  t.match(await send('getBundleStatus'), 'hello.zip');
+  await send('createBundle');
+  t.equal(await page.innerText('#getBundleStatus output'), '', 'a second link');
+
+  const [asked, held] = [gate(), gate()];
+  const hold = async (route) => {
+    asked.open();
+    await held.opened;
+    await route.fulfill({ status: 500, body: 'older' });
+  };
+  await page.route('**/v1/bundles', hold, { times: 1 });
+  await page.click('#createBundle button');
+  await asked.opened;
+  t.match(await send('createBundle'), '201');
+  held.open();
+  await send('getBundleStatus');
+  t.match(await resultOf('createBundle'), '201', 'two requests at once');
+});
+
+t.test('what people paste is accepted, or explained', needs('chromium'), async (t) => {
+  const server = await startServer(t, { apiKeys: 'key' });
+  const { page, send } = await openDocs(t, server);
+  t.match(await send('createBundle'), 'This server asks for an API key.');
+  await page.fill('#key', 'kéy');
+  t.match(await send('createBundle'), 'Paste it again.');
+  await page.fill('#key', 'Bearer key');
+  t.match(await send('getBundleStatus'), 'Fill in the id first.');
+  const { url } = await server.bundle({ filename: 'mine', entries: [{ name: 'a/' }] });
+  await page.fill('#getBundleStatus [name=id]', ` ${url}`);
+  t.match(await send('getBundleStatus'), 'mine.zip');
+
+  await page.fill('#createArchive textarea', '{"entries": ["a.txt"]}');
+  const refusal = await send('createArchive');
+  t.match(refusal, /local files are off.*\.$/m);
+  t.notMatch(refusal, '{');
+});
+
+t.test('a late fault is explained', needs('chromium'), async (t) => {
+  const heard = gate();
+  const write = async (sink) => {
+    await sink.write(Buffer.alloc(100_000));
+    await heard.opened;
+    throw new Error('a source failed');
+  };
+  const { page, send } = await openDocs(t, await serveScripted(t, { write }));
+  page.on('response', () => setTimeout(heard.open, 500));
+  t.match(await send('createArchive'), /began and then broke off.*request ID [\w-]{36}/);
+});
+
+t.test('an edited manifest and the key are kept', needs('chromium'), async (t) => {
+  const { page, send } = await openDocs(t, await startServer(t, { apiKeys: 'key' }));
+  const edited =
+    '{"partSize": 1, "entries": [{"name": "a", "text": "a"}, {"name": "b", "text": "b"}]}';
+  await page.fill('#key', 'key');
+  await page.fill('#createBundle textarea', edited);
+  for (const index of [2, 0]) await page.selectOption('#createBundle select', { index });
+  t.equal(await page.inputValue('#createBundle textarea'), edited);
+  await send('createBundle');
+  await Promise.all([page.waitForEvent('popup'), page.getByText('Follow the link').click()]);
+  t.equal(await page.inputValue('#key'), 'key');
 });
