@@ -5,8 +5,10 @@ info:
   version: 0.2.0
   summary: Streams ZIP and tar archives over HTTP as they are downloaded
   description: "Say what belongs in an archive, and zipspout reads it from disk, HTTP or S3 and
-    streams the result. A download is whole or it visibly fails: a fault before the first byte is a
-    problem reply, and a later one resets the connection."
+    streams the result. That description is called a manifest. A bundle is a manifest that the
+    server keeps for a time, and its link is a URL from which a browser downloads the archive. A
+    download is whole or it visibly fails: a fault before the first byte is a problem reply, and a
+    later one resets the connection."
   license:
     name: MIT
     identifier: MIT

@@ -52,6 +52,7 @@ async function send(form) {
   if (signal.aborted) return;
   output.replaceChildren(...shown);
   output.className = response?.status < 400 ? 'good' : 'bad';
+  output.scrollIntoView({ block: 'nearest' });
 }
 
 /** Gives up the form's last request, and takes its result away. */
