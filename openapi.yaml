@@ -1412,6 +1412,27 @@ components:
             - 2GB
           minimum: 1
           maximum: 9007199254740991
+        destination:
+          type:
+            - string
+            - object
+          description: "Where the archive is written: an `s3://` URL, or an object with one. Exports only."
+          examples:
+            - s3://media/exports/order-1042.zip
+          properties:
+            url:
+              type: string
+              pattern: ^s3:\/\/[^/]
+              description: The object's `s3://` URL. One that ends in `/` gets the archive's `filename`.
+            storage:
+              description: The named storage that the URL is in.
+              type: string
+            overwrite:
+              description: Replaces an object that exists.
+              type: boolean
+          required:
+            - url
+          additionalProperties: false
       additionalProperties: false
     Entry:
       type: object

@@ -1,15 +1,24 @@
 import { quote } from '../lib/errors.js';
 import { Budget } from '../lib/memory/budget.js';
 import { startThreads } from '../lib/threads/jobs.js';
-import type { Archive } from './archive/archive.js';
 import { measure, measureWhole } from './archive/measure/measure.js';
 import { ByteCache } from './archive/open/byte-cache.js';
 import { OpenPlans, type Retention } from './archive/open/open-plans.js';
 import { planUnstored, type UnstoredOptions } from './archive/open/unstored.js';
-import { type Extent, extentOf, PlannedArchive, type Workshop } from './archive/planned-archive.js';
+import { etagOf, identityOf, isDeflated } from './archive/pins/identity.js';
+import { Notes } from './archive/pins/notes.js';
+import { sourceCount } from './archive/pins/source-index.js';
+import {
+  type Extent,
+  extentOf,
+  openBytes,
+  PlannedArchive,
+  type Workshop,
+} from './archive/planned-archive.js';
 import { Problem } from './base/problem.js';
 import type { Caller } from './capacity/admission.js';
 import { Capacity } from './capacity/capacity.js';
+import { type Destination, objectIn } from './manifest/destination.js';
 import type { Manifest } from './manifest/schema.js';
 import type { Plan } from './plan/plan.js';
 import { makePlan, pinPlan } from './plan/planner.js';
@@ -18,6 +27,17 @@ import type { Warning } from './plan/warnings.js';
 import type { ArchiverSettings } from './settings/settings.js';
 import { fileProblem } from './sources/local/local-files.js';
 import { RemoteSources } from './sources/remote/remote-sources.js';
+import {
+  abortUpload,
+  checkIsFree,
+  Upload,
+  type Uploaded,
+  type UploadOptions,
+  type UploadState,
+} from './upload/upload.js';
+
+/** The longest that a signature of version 4 lasts. */
+const MAX_PRESIGNED_SECONDS = 7 * 86_400;
 
 /** A server has its store to fall back on. */
 const RETENTION: Retention = { idleMs: 60_000, idleBytes: 512 * 1024 * 1024 };
@@ -74,14 +94,14 @@ export class Archiver implements Workshop {
   }
 
   /** An archive to be sent once and whole. Remote files are not asked for until it is written. */
-  async plan(manifest: Manifest, caller: Caller): Promise<Archive> {
+  async plan(manifest: Manifest, caller: Caller): Promise<PlannedArchive> {
     const plan = await inScope(this.resources, caller, (scope) => makePlan(manifest, scope));
     const extent = await this.layOut(plan, caller);
     return new PlannedArchive(plan, extent, this.resources, { reference: manifest.reference });
   }
 
   /** The contents of one folder, at the top of the archive. The manifest's entry has the filters. */
-  async planFolder(path: string, manifest: Manifest, caller: Caller): Promise<Archive> {
+  async planFolder(path: string, manifest: Manifest, caller: Caller): Promise<PlannedArchive> {
     await inScope(this.resources, caller, async ({ sources, signal }) => {
       for await (const [found] of sources.local.find([path], signal)) {
         if (typeof found === 'string') throw fileProblem(path, found);
@@ -99,7 +119,7 @@ export class Archiver implements Workshop {
     manifest: Manifest,
     caller: Caller,
     options: UnstoredOptions = {},
-  ): Promise<Archive> {
+  ): Promise<PlannedArchive> {
     // Nothing could show that a stream gives the same bytes when it is opened again.
     const hasStream = manifest.entries.some(({ content }) => typeof content === 'function');
     return hasStream ? this.plan(manifest, caller) : planUnstored(this, manifest, caller, options);
@@ -130,6 +150,49 @@ export class Archiver implements Workshop {
   /** Also holds the archive to the limit on its size. */
   layOut(plan: Plan, { signal }: Caller): Promise<Extent> {
     return extentOf(plan, this.resources.limits, signal);
+  }
+
+  /** Refuses a destination that may not be written, or that is taken. */
+  async checkDestination(destination: Destination, { signal }: Caller): Promise<void> {
+    const target = await this.remote.target(destination);
+    if (!destination.overwrite) await checkIsFree(target, signal);
+  }
+
+  /**
+   * Writes an archive, or a plan from `pin`, to an object that appears whole or not at all. A
+   * destination that is a folder gets the archive's filename.
+   */
+  async upload(
+    planned: Plan | PlannedArchive,
+    destination: Destination,
+    options: UploadOptions,
+  ): Promise<Uploaded> {
+    const { filename } = planned instanceof PlannedArchive ? planned : planned.options;
+    const target = await this.remote.target(objectIn(destination, filename));
+    const upload = new Upload(this.resources, target, destination.overwrite ?? false, options);
+    return upload.run(() =>
+      planned instanceof PlannedArchive ? planned : this.#open(planned, options),
+    );
+  }
+
+  /** Removes what an upload that was handed over has left in the store. */
+  async abortUpload(destination: Destination, state: UploadState): Promise<void> {
+    await abortUpload(await this.remote.target({ ...destination, url: state.url }), state);
+  }
+
+  /** A URL at which anybody can download an uploaded object, for up to a week. */
+  async presign(destination: Destination, seconds: number): Promise<string> {
+    const target = await this.remote.target(destination);
+    return target.presign(Math.min(Math.ceil(seconds), MAX_PRESIGNED_SECONDS));
+  }
+
+  async #open(plan: Plan, caller: Caller): Promise<PlannedArchive> {
+    await caller.lease?.reserve(openBytes(plan), caller.signal);
+    const extent = await this.layOut(plan, caller);
+    const { ofBytes } = await identityOf(plan, caller.signal);
+    const tag = await etagOf(ofBytes, plan, isDeflated(plan));
+    const pinning = { notes: new Notes(sourceCount(plan)), tag };
+    return new PlannedArchive(plan, extent, this.resources, { pinning });
   }
 
   /** The bytes of buffers that all downloads hold, in memory and on disk, and those of the cache. */

@@ -73,6 +73,15 @@ export const RANGES = {
   portion: 0.75,
 } as const;
 
+/** How many parts of an upload are on their way at once. */
+export const UPLOAD = {
+  /** So many even if they have to wait in the spool. */
+  minParts: 2,
+  maxParts: 8,
+  /** Further parts leave the rest of the memory to downloads. */
+  portion: 0.5,
+} as const;
+
 /** Small local files, which a thread reads many at a time. */
 export const BATCH = {
   /** What fits in one pooled buffer. */

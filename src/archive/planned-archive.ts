@@ -41,7 +41,8 @@ export interface Extent {
 /** What makes an archive of a pinned plan answer conditions and ranges. */
 export interface Pinning {
   notes: Notes;
-  cache: PlanCache;
+  /** Absent for an archive that is written once. */
+  cache?: PlanCache;
   /** The ETag's text. */
   tag: string;
   /** Present for a link. Its lease pays for what is kept about its local files. */
@@ -114,6 +115,11 @@ export class PlannedArchive implements Archive {
     const files = link && new LocalPins(plan, notes, link.lease);
     this.#pins = new PinnedSources(plan, notes, this.acceptsRanges, files);
     if (checkedFor) this.#checked.add(checkedFor);
+  }
+
+  /** For whoever has some ranges of the archive filled by other means. */
+  get insides(): { plan: Plan; layout: Layout | undefined; notes: Notes | undefined } {
+    return { plan: this.#plan, layout: this.#layout, notes: this.#pins?.notes };
   }
 
   // These are fields, so that a door can spread an archive into one of its own.

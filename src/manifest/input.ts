@@ -43,7 +43,20 @@ export interface ManifestInput {
   measure?: 'auto' | boolean;
   /** The most that one part may hold: bytes, or a size such as `2GB`. Bundles only. */
   partSize?: number | string;
+  /** Where the archive is written. Exports only. */
+  destination?: DestinationInput;
 }
+
+/** An `s3://` URL, or an object with one. A URL that ends in a slash gets the archive's filename. */
+export type DestinationInput =
+  | string
+  | {
+      url: string;
+      /** The named storage that the URL is in. */
+      storage?: string;
+      /** Replaces an object that exists. */
+      overwrite?: boolean;
+    };
 
 /**
  * Bytes, a Blob, or a function that opens a Node stream, a web stream or any other iterable of

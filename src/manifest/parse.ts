@@ -4,6 +4,7 @@ import { Problem } from '../base/problem.js';
 import type { Caller } from '../capacity/admission.js';
 import { checkEntry, checkNoBundleOptions, checkOptions, type Report } from './conflicts.js';
 import { decodeLazily, isList } from './decode.js';
+import { destinationFields, filenameOf, objectIn } from './destination.js';
 import { Faults, tooManyEntries } from './fault-list.js';
 import { formatOf, withEnding } from './filename.js';
 import {
@@ -29,10 +30,15 @@ const HAS_SCHEME = /^\s*[a-z][a-z\d+.-]+:\/\//i;
 const NOT_PLAIN = /[\\:\p{Cc}\p{Cs}]|(?:^|\/)(?:\/|\.\.?(?:\/|$))/u;
 const MAX_PLAIN_LENGTH = 1024;
 
+/** What an export takes of a link's fields. */
+const EXPORT_FIELDS = ['measure', 'partSize'];
+
 export interface ParseOptions {
   maxEntries: number;
   /** Allows the fields that only a link has. */
   bundle?: boolean;
+  /** Needs a `destination`, and allows the fields of a link that shape its archives. */
+  export?: boolean;
   /** Allows `content`, which only a program in this process can give. */
   inCode?: boolean;
   /** Takes names as they are: they were read from a disk, and the planner repairs them. */
@@ -59,21 +65,29 @@ export async function parseManifest(input: unknown, options: ParseOptions): Prom
   const { entries: list, ...fields } = toDocument(input);
   const faults = new Faults();
   const given = parseOptions(fields, faults);
-  const format = given.format ?? formatOf(given.filename ?? '') ?? 'zip';
+  const { destination } = given;
+  const keyName = destination ? filenameOf(destination) : '';
+  const format = given.format ?? formatOf(given.filename ?? '') ?? formatOf(keyName) ?? 'zip';
   const report: Report = (field, complaint) => faults.add(field ? [field] : [], complaint);
   checkOptions(given, format, report);
-  if (!options.bundle) checkNoBundleOptions(given, report);
+  if (!options.bundle) checkNoBundleOptions(given, report, options.export ? EXPORT_FIELDS : []);
+  if (options.export && fields.destination === undefined) {
+    report('destination', 'is needed: an S3 URL, such as "s3://media/exports/a.zip"');
+  } else if (!options.export && destination) {
+    report('destination', 'applies only to an export, made by POST /v1/exports');
+  }
 
   const entries = await parseEntries(list, { ...options, format }, faults);
   faults.throwIfAny();
 
-  const filename = withEnding(given.filename ?? '', format);
+  const filename = withEnding(given.filename ?? keyName, format);
   const stated = {
     compression: given.compression !== undefined,
     level: given.level !== undefined,
     reproducible: given.reproducible !== undefined,
   };
   const manifest: Manifest = { ...DEFAULTS, ...given, filename, format, entries, stated };
+  if (destination) manifest.destination = objectIn(destination, filename);
   if (options.namesAreFound) manifest.namesAreFound = true;
   // A gzip stream has no method but deflate, and stores at level 0.
   if (format === 'tar.gz' && manifest.compression === 'store') manifest.level = 0;
@@ -94,7 +108,7 @@ function parseOptions(fields: Record<string, unknown>, faults: Faults): GivenOpt
   if (data) return data;
   faults.addIssues([], error, (path) =>
     path.length > 0
-      ? Object.keys(tarSchema.shape)
+      ? Object.keys((path[0] === 'destination' ? destinationFields : tarSchema).shape)
       : ['entries', ...Object.keys(optionsSchema.shape)],
   );
   return {};

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { oneOf, toBoolean, trueOrFalse, wholeNumber, withoutNulls } from '../base/lenient.js';
-import type { EntryInput, ManifestInput } from './input.js';
+import { type Destination, destinationSchema } from './destination.js';
+import type { DestinationInput, EntryInput, ManifestInput } from './input.js';
 import * as values from './values.js';
 
 const DAY = 86_400;
@@ -179,6 +180,12 @@ export const optionsSchema = z
       description: 'Splits a bundle into whole archives, each at most this long. Bundles only.',
       examples: ['2GB'],
     }),
+    destination: destinationSchema.meta({
+      type: ['string', 'object'],
+      description:
+        'Where the archive is written: an `s3://` URL, or an object with one. Exports only.',
+      examples: ['s3://media/exports/order-1042.zip'],
+    }),
   })
   .partial();
 
@@ -235,7 +242,10 @@ type None<Fields extends never> = Fields;
 
 /** @internal Does not compile, and names the field, unless the public types agree with the schema. */
 export type InputAgreesWithSchema = [
-  None<Mismatched<Omit<ManifestInput, 'entries'>, GivenOptions>>,
+  None<
+    Mismatched<Omit<ManifestInput, 'entries' | 'destination'>, Omit<GivenOptions, 'destination'>>
+  >,
+  None<Mismatched<Exclude<DestinationInput, string>, Destination>>,
   None<Mismatched<Required<ManifestInput>['tar'], z.output<typeof tarSchema>>>,
   None<Mismatched<EntryInput, z.output<typeof codeEntrySchema>>>,
 ];

@@ -1,10 +1,10 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import type { Archive } from '../archive/archive.js';
+import { contentDisposition } from '../base/disposition.js';
 import { Problem } from '../base/problem.js';
 import type { Caller } from '../capacity/admission.js';
 import type { ByteRange } from '../sources/source.js';
 import { checkConditions, isSameVersion } from './conditions.js';
-import { contentDisposition } from './disposition.js';
 import { type Body, contentRange, parseRanges, toMultipart } from './ranges.js';
 
 /** As much of a request as decides its answer. Header names are in lower case. */

@@ -78,6 +78,11 @@ export class Layout {
     return this.directory.start + this.#mark(index - 1, RECORD_END);
   }
 
+  /** Where an entry's data lies. */
+  dataOf(index: number): ByteRange {
+    return { start: this.#mark(index, DATA_START), end: this.#mark(index, DATA_END) };
+  }
+
   placeOf(index: number): EntryPlace {
     const dataLength = this.#mark(index, DATA_END) - this.#mark(index, DATA_START);
     return { start: this.startOf(index), dataLength, hadMarkerSize: index > this.#firstMarkerSize };

@@ -33,6 +33,8 @@ export interface Exchange {
   enter(origin: string): Promise<void> | undefined;
   /** The attempt destroys this body when it ends, which cancels the request. */
   own(body: Body): void;
+  /** The origin has taken or sent more of a long exchange, so its silence begins anew. */
+  noteAlive?(): void;
 }
 
 /** The way to one file. It neither retries nor times out: both are done above it. */

@@ -16,6 +16,7 @@ import { HttpClient } from '../http/http-client.js';
 import { lookupPublic } from '../http/public-address.js';
 import type { StorageLookup } from '../s3/definition.js';
 import { type ListedObject, Listing } from '../s3/listing.js';
+import { S3Target } from '../s3/multipart.js';
 import { S3Object } from '../s3/object.js';
 import { Storages } from '../s3/storages.js';
 import { parseS3Url, withVersionId } from '../s3/url.js';
@@ -165,6 +166,13 @@ export class RemoteSources {
     if (!found && folder.key) {
       throw new Problem('source_not_found', `there is nothing under ${label}`);
     }
+  }
+
+  /** The way to write an object. It rejects unless the storage allows that. */
+  async target({ url, storage }: { url: string; storage?: string }): Promise<S3Target> {
+    const target = new S3Target({ ...parseS3Url(url), storage }, this.storages, this.#policy);
+    await target.bucket();
+    return target;
   }
 
   /** Closes all connections. What is still being read fails. */

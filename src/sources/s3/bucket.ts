@@ -17,7 +17,8 @@ export interface S3Request {
   query?: Record<string, string | undefined>;
   /** In lower case. */
   headers?: Record<string, string | undefined>;
-  body?: string | Uint8Array;
+  /** Chunks need `content-length` and `x-amz-content-sha256`, and may be asked for twice. */
+  body?: string | Uint8Array | AsyncIterable<Uint8Array>;
 }
 
 type Route = Endpoint & { sdk: S3 };
@@ -37,6 +38,11 @@ export class Bucket {
   constructor(name: string, clients: SdkClients) {
     this.#name = name;
     this.#clients = clients;
+  }
+
+  /** Whether a request has been sent, and so the bucket's region is known. */
+  get isLocated(): boolean {
+    return this.#discovery !== undefined;
   }
 
   /** A signed HTTP request. Any status from 300 on is thrown, as an `S3Refusal`. */
@@ -60,6 +66,18 @@ export class Bucket {
       );
       if (response.status < 300) return response;
       throw await correctClock(sdk, time, await readRefusal(response));
+    });
+  }
+
+  /** A URL at which anybody can GET an object. It ends sooner if temporary credentials do. */
+  presign(key: string, seconds: number): Promise<string> {
+    return this.#runInRegion(async ({ sdk, url, base, signer, tokenHeader }, credentials) => {
+      const path = base + encodePath(key);
+      if (this.#clients.storage.anonymous) return url.origin + path;
+      const token = tokenHeader.includes('s3session') ? 'S3session' : 'Security';
+      const query = { [`X-Amz-${token}-Token`]: credentials.sessionToken || undefined };
+      const when = { time: Date.now() + sdk.config.systemClockOffset, seconds };
+      return `${url.origin}${path}?${signer.presign({ host: url.host, path, query }, credentials, when)}`;
     });
   }
 

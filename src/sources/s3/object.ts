@@ -135,13 +135,13 @@ export class S3Object implements Transport {
   }
 }
 
-const WITH_CHECKSUM = { 'x-amz-checksum-mode': 'ENABLED' };
+export const WITH_CHECKSUM: Headers = { 'x-amz-checksum-mode': 'ENABLED' };
 
 /**
  * The checksum of a multipart upload may instead be one of its parts' checksums. Where a store does
  * not name the type, a plain ETag shows that the object came in one piece.
  */
-function fullObjectCrc({ headers }: HttpResponse): number | undefined {
+export function fullObjectCrc({ headers }: Pick<HttpResponse, 'headers'>): number | undefined {
   const { 'x-amz-checksum-crc32': sum, 'x-amz-checksum-type': type, etag = '' } = headers;
   if (typeof sum !== 'string' || !/^[\w+/]{6}==$/.test(sum)) return undefined;
   const isFull = type ? type === 'FULL_OBJECT' : /^"[\da-f]{32}"$/.test(etag);

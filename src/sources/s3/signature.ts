@@ -18,7 +18,8 @@ export interface UnsignedRequest {
   query: string;
   /** In lower case, and with `host`. */
   headers: Record<string, string | undefined>;
-  body?: string | Uint8Array | undefined;
+  /** The hash of a body in chunks is stated in `x-amz-content-sha256`. */
+  body?: string | Uint8Array | AsyncIterable<Uint8Array> | undefined;
 }
 
 /** Signs for one service in one region. */
@@ -36,8 +37,10 @@ export class Signer {
   /** The request's headers, with the signature for `time`, in milliseconds since the epoch. */
   sign(request: UnsignedRequest, keys: Keys, time: number): UnsignedRequest['headers'] {
     const { method, path, query, body } = request;
-    const stamp = new Date(time).toISOString().replace(/[-:]|\.\d+/g, '');
-    const bodyHash = body === undefined ? EMPTY_HASH : hash('sha256', body);
+    const stamp = stampOf(time);
+    const bodyHash =
+      request.headers['x-amz-content-sha256'] ??
+      (body === undefined ? EMPTY_HASH : hash('sha256', body as string | Uint8Array));
     const headers: UnsignedRequest['headers'] = {
       'x-amz-date': stamp,
       'x-amz-content-sha256': bodyHash,
@@ -49,13 +52,39 @@ export class Signer {
     const lines = names.map((name) => `${name}:${headers[name]?.trim().replace(/\s+/g, ' ')}\n`);
     const list = names.join(';');
     const canonical = `${method}\n${path}\n${query}\n${lines.join('')}\n${list}\n${bodyHash}`;
-    const day = stamp.slice(0, 8);
-    const scope = `${day}/${this.#region}/${this.#service}/aws4_request`;
-    const signature = createHmac('sha256', this.#keyFor(day, keys.secretAccessKey, scope))
+    const signature = this.#signatureOf(canonical, stamp, keys);
+    headers.authorization = `${ALGORITHM} Credential=${keys.accessKeyId}/${this.#scopeOf(stamp)}, SignedHeaders=${list}, Signature=${signature}`;
+    return headers;
+  }
+
+  /** The query that lets anybody GET a path for so many seconds after `time`. */
+  presign(
+    request: { host: string; path: string; query: Record<string, string | undefined> },
+    keys: Keys,
+    { time, seconds }: { time: number; seconds: number },
+  ): string {
+    const stamp = stampOf(time);
+    const query = encodeQuery({
+      ...request.query,
+      'X-Amz-Algorithm': ALGORITHM,
+      'X-Amz-Credential': `${keys.accessKeyId}/${this.#scopeOf(stamp)}`,
+      'X-Amz-Date': stamp,
+      'X-Amz-Expires': String(seconds),
+      'X-Amz-SignedHeaders': 'host',
+    });
+    const canonical = `GET\n${request.path}\n${query}\nhost:${request.host}\n\nhost\nUNSIGNED-PAYLOAD`;
+    return `${query}&X-Amz-Signature=${this.#signatureOf(canonical, stamp, keys)}`;
+  }
+
+  #scopeOf(stamp: string): string {
+    return `${stamp.slice(0, 8)}/${this.#region}/${this.#service}/aws4_request`;
+  }
+
+  #signatureOf(canonical: string, stamp: string, keys: Keys): string {
+    const scope = this.#scopeOf(stamp);
+    return createHmac('sha256', this.#keyFor(stamp.slice(0, 8), keys.secretAccessKey, scope))
       .update(`${ALGORITHM}\n${stamp}\n${scope}\n${hash('sha256', canonical)}`)
       .digest('hex');
-    headers.authorization = `${ALGORITHM} Credential=${keys.accessKeyId}/${scope}, SignedHeaders=${list}, Signature=${signature}`;
-    return headers;
   }
 
   #keyFor(day: string, secret: string, scope: string): Buffer {
@@ -67,6 +96,10 @@ export class Signer {
     }
     return this.#key.bytes;
   }
+}
+
+function stampOf(time: number): string {
+  return new Date(time).toISOString().replace(/[-:]|\.\d+/g, '');
 }
 
 export function encodePath(key: string): string {

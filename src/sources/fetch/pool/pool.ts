@@ -26,7 +26,8 @@ export interface HttpRequest {
   target: string;
   method: string;
   headers: Record<string, string | undefined>;
-  body?: string | Uint8Array | undefined;
+  /** Chunks need a `content-length` among the headers. */
+  body?: string | Uint8Array | AsyncIterable<Uint8Array> | undefined;
 }
 
 export interface HttpResponse {
@@ -72,7 +73,8 @@ export class ConnectionPool {
     const path = isForwarded ? origin + target : target;
     const headers = isForwarded ? { host: url.host, ...own, ...proxy.headers } : own;
     try {
-      const options = { method, path, headers, body: request.body };
+      // undici takes an iterable, though its types leave that out.
+      const options = { method, path, headers, body: request.body as Uint8Array };
       const response = await this.#dispatch(client, origin, options, exchange);
       if (isForwarded && response.status === 407) throw refusalFault(PROXY, { status: 407 });
       return response;

@@ -89,6 +89,12 @@ export class Attempt implements Exchange, Requester {
     if (this.#isClosed) body.destroy();
   }
 
+  noteAlive(): void {
+    if (this.#isClosed) return;
+    this.#startClock();
+    this.limit?.noteArrival();
+  }
+
   isAhead(): boolean {
     return this.#context.isAhead?.() ?? false;
   }

@@ -1,6 +1,6 @@
 import { parse } from 'content-disposition';
 import t from 'tap';
-import { contentDisposition } from '#src/response/disposition.js';
+import { contentDisposition } from '#src/base/disposition.js';
 
 const CASES = [
   // As given, as a browser saves it, and as a client that knows only ASCII does.
