@@ -26,7 +26,8 @@ export function text(): z.ZodString {
 }
 
 export function textUpTo(bytes: number): z.ZodString {
-  const error = `is longer than ${bytes.toLocaleString('en')} bytes`;
+  // The first number that is formatted loads locale data, so that waits for a fault.
+  const error = (): string => `is longer than ${bytes.toLocaleString('en')} bytes`;
   return text().refine((value) => Buffer.byteLength(value) <= bytes, { error, abort: true });
 }
 

@@ -234,3 +234,16 @@ t.test('two users whose files look alike do not share CRCs', async (t) => {
     t.strictSame(await textsOf(await buffer(archive.stream())), { 'mine.txt': text });
   }
 });
+
+t.test('a manifest is read at the call, also at the first, which loads the core', async (t) => {
+  const archiver = createArchiver();
+  t.teardown(() => archiver.close());
+  const manifest = { filename: 'first.zip', entries: [{ name: 'a', text: 'a' }] };
+  const planning = archiver.plan(manifest);
+  manifest.filename = 'second.zip';
+  t.equal((await planning).filename, 'first.zip');
+
+  const unused = createArchiver();
+  await unused.close();
+  await t.rejects(unused.plan(manifest), { code: 'shutting_down' });
+});

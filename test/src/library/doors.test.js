@@ -11,14 +11,25 @@ import { textsOf } from '#support/stage.js';
 const PROJECT = join(import.meta.dirname, '../../..');
 const { dependencies } = JSON.parse(readFileSync(join(PROJECT, 'package.json'), 'utf8'));
 
-const ARCHIVER = ['content-disposition', 'ipaddr.js', 'range-parser', 'zod'];
 /** The dependencies that importing a door loads, and the folders of ours that it must not. */
 const DOORS = {
   zipspout: [[], /dist\/(?:src|routes|bin)\//],
   'zipspout/client': [[], /dist\/(?:lib|routes|bin)\//],
-  'zipspout/archiver': [ARCHIVER, /dist\/(?:routes|bin|src\/webhooks)\//],
-  'zipspout/fastify': [[...ARCHIVER, 'prom-client'], /dist\/(?:bin|routes\/gateway)\//],
+  'zipspout/archiver': [
+    ['ipaddr.js', 'zod'],
+    /dist\/(?:routes|bin|lib\/zip|src\/(?:webhooks|archive|plan))\//,
+  ],
+  'zipspout/fastify': [
+    ['content-disposition', 'ipaddr.js', 'prom-client', 'range-parser', 'zod'],
+    /dist\/(?:bin|routes\/gateway)\//,
+  ],
 };
+
+/** Each of these waits for the first source, setting or door that needs it. */
+const HEAVY = [
+  ...['@aws-sdk', '@smithy', 'undici', 'tough-cookie', 'tldts', 'iconv-lite', 'yaml'],
+  ...['bullmq', 'ioredis', 'fastify', 'pino', 'prom-client'],
+];
 
 const RECORDER = {
   'hooks.mjs': `
@@ -41,11 +52,16 @@ function install(cwd) {
   return cwd;
 }
 
+/** The files that importing a module loads, one on each line. */
+async function loadedBy(t, specifier, files = {}) {
+  const cwd = install(tempFolder(t, { ...RECORDER, ...files }));
+  await runOk(process.execPath, ['load.mjs', specifier], { cwd });
+  return readFileSync(join(cwd, 'loaded.txt'), 'utf8');
+}
+
 for (const [door, [expected, forbidden]] of Object.entries(DOORS)) {
   t.test(`${door} loads no other door's code`, async (t) => {
-    const cwd = install(tempFolder(t, RECORDER));
-    await runOk(process.execPath, ['load.mjs', door], { cwd });
-    const loaded = readFileSync(join(cwd, 'loaded.txt'), 'utf8');
+    const loaded = await loadedBy(t, door);
     const used = Object.keys(dependencies).filter((name) =>
       loaded.includes(`/node_modules/${name}/`),
     );
@@ -57,6 +73,20 @@ for (const [door, [expected, forbidden]] of Object.entries(DOORS)) {
     );
   });
 }
+
+t.test('neither the import nor an archive of local files loads a heavy package', async (t) => {
+  const loaded = await loadedBy(t, './app.mjs', {
+    'app.mjs': `
+      import { createArchiver } from 'zipspout/archiver';
+      const archive = await createArchiver({ root: '.' }).plan({ entries: ['app.mjs'] });
+      await archive.stream().toArray();`,
+  });
+  t.match(loaded, '/dist/lib/zip/');
+  t.strictSame(
+    HEAVY.filter((name) => loaded.includes(`/node_modules/${name}/`)),
+    [],
+  );
+});
 
 /** What every ES module bundle needs whose packages `require` Node's own modules. */
 const BANNER = `import { createRequire as makeRequire } from 'module'; const require = makeRequire(import.meta.url);`;
