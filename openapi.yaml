@@ -2,7 +2,7 @@
 openapi: 3.1.0
 info:
   title: zipspout
-  version: 0.2.0
+  version: 0.3.0
   summary: Streams ZIP and tar archives over HTTP as they are downloaded
   description: "Say what belongs in an archive, and zipspout reads it from disk, HTTP or S3 and
     streams the result. That description is called a manifest. A bundle is a manifest that the
