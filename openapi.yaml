@@ -1550,6 +1550,12 @@ components:
           description: One version of an S3 object.
           type: string
           minLength: 1
+        storage:
+          description: The named storage that an `s3://` URL is in, if not the default one.
+          examples:
+            - acme
+          type: string
+          pattern: ^\w[\w.-]{0,127}$
       additionalProperties: false
     Link:
       type: object

@@ -41,6 +41,7 @@ export function registerPack(program: Command): void {
     .option('--root <folder>', "where a manifest's paths start, and must stay (default: .)")
     .option('--allow-urls <list>', 'origins or URL prefixes that a manifest may name, or *')
     .option('--s3-buckets <list>', 'S3 buckets that a manifest may name')
+    .option('--storages <file>', 'a YAML or JSON file of named S3 storages')
     .action(async (paths: string[], flags: PackFlags) => {
       const { pack } = await import('./command/pack/pack.js');
       await run((signal) => pack(paths, flags, signal));

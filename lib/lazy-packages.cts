@@ -2,9 +2,11 @@
 // CommonJS because only a plain `require` is synchronous, lazy and followed by bundlers.
 import type Iconv from 'iconv-lite';
 import type * as Pako from 'pako' with { 'resolution-mode': 'import' };
+import type * as Yaml from 'yaml';
 
 let pako: typeof Pako | undefined;
 let iconv: typeof Iconv | undefined;
+let yaml: typeof Yaml | undefined;
 
 function loadPako(): typeof Pako {
   pako ??= require('pako') as typeof Pako;
@@ -21,6 +23,11 @@ function loadIconv(): typeof Iconv {
   return iconv;
 }
 
+function loadYaml(): typeof Yaml {
+  yaml ??= withBuiltins(() => require('yaml') as typeof Yaml);
+  return yaml;
+}
+
 /** In an ES module bundle, a package reaches Node's own modules only through a global `require`. */
 function withBuiltins<Result>(load: () => Result): Result {
   if ('require' in globalThis) return load();
@@ -32,4 +39,4 @@ function withBuiltins<Result>(load: () => Result): Result {
   }
 }
 
-export = { loadPako, loadIconv };
+export = { loadPako, loadIconv, loadYaml };

@@ -25,6 +25,7 @@ import { makePlan, pinPlan } from './plan/planner.js';
 import { inScope, type Resources } from './plan/scope.js';
 import type { Warning } from './plan/warnings.js';
 import type { ArchiverSettings } from './settings/settings.js';
+import { type NamedStorages, openStorages } from './settings/storage-lookup.js';
 import { fileProblem } from './sources/local/local-files.js';
 import { RemoteSources } from './sources/remote/remote-sources.js';
 import {
@@ -45,6 +46,8 @@ const RETENTION: Retention = { idleMs: 60_000, idleBytes: 512 * 1024 * 1024 };
 export interface ArchiverSetup {
   onSourceBytes?: (bytes: number) => void;
   onOriginRetry?: () => void;
+  /** Hears of a fault that no request is waiting for. */
+  onWarning?: (message: string, error: unknown) => void;
   retention?: Retention;
 }
 
@@ -58,6 +61,7 @@ export class Archiver implements Workshop {
   readonly openPlans: OpenPlans;
   readonly byteCache: ByteCache;
   readonly #settings: ArchiverSettings;
+  readonly #storages: NamedStorages;
   readonly #setup: ArchiverSetup;
   readonly #parent: Archiver | undefined;
 
@@ -66,7 +70,9 @@ export class Archiver implements Workshop {
     const { memory = new Budget(settings.memoryLimit), spool = new Budget(settings.spoolLimit) } =
       parent?.resources ?? {};
     const timeoutMs = settings.sourceTimeout * 1000;
-    const remote = new RemoteSources({ ...settings, timeoutMs, onRetry });
+    this.#storages = parent ? parent.#storages : openStorages(settings, setup.onWarning ?? warn);
+    const findStorage = this.#storages.find;
+    const remote = new RemoteSources({ ...settings, timeoutMs, onRetry, findStorage });
     const { root, dataDir } = settings;
     this.resources = { root, dataDir, onBytes, remote, memory, spool, limits: settings };
     this.capacity = parent?.capacity ?? new Capacity(settings);
@@ -203,9 +209,14 @@ export class Archiver implements Workshop {
 
   async close(): Promise<void> {
     if (!this.#parent) {
+      this.#storages.close?.();
       this.byteCache.close();
       await this.openPlans.close();
     }
     await this.resources.remote.close();
   }
+}
+
+function warn(message: string): void {
+  process.emitWarning(message, 'ZipspoutWarning');
 }

@@ -5,8 +5,9 @@ import { asProblem } from '../base/source-faults.js';
 import type { Caller } from '../capacity/admission.js';
 import type { Lease } from '../capacity/quota.js';
 import { checkArchiveSize } from '../plan/limits.js';
-import type { Plan } from '../plan/plan.js';
+import { type Plan, storagesOf } from '../plan/plan.js';
 import { inScope, type Limits, type Resources, type Scope } from '../plan/scope.js';
+import { noStorageFault } from '../sources/s3/storages.js';
 import type { ByteRange } from '../sources/source.js';
 import type { Archive, ArchiveFormat, WriteOptions } from './archive.js';
 import { FORMATS } from './formats/formats.js';
@@ -83,6 +84,7 @@ export class PlannedArchive implements Archive {
   readonly #pins: PinnedSources | undefined;
   readonly #cache: PlanCache | undefined;
   readonly #resources: Resources;
+  readonly #storages: Set<string>;
   /** Whether the archive is worth keeping whole, and a look at the disk shows that it still holds. */
   readonly #isKeptWhole: boolean;
   /** The signals of the requests that have checked every local file. */
@@ -109,6 +111,7 @@ export class PlannedArchive implements Archive {
     this.#layout = pinning && layout;
     this.#cache = pinning?.cache;
     this.#resources = resources;
+    this.#storages = storagesOf(plan);
     this.#isKeptWhole = this.acceptsRanges && (size ?? 0) <= CACHE.archiveBytes && isAllLocal(plan);
     if (!pinning) return;
     const { notes, link, checkedFor } = pinning;
@@ -129,7 +132,10 @@ export class PlannedArchive implements Archive {
     const { files, notes } = this.#pins ?? {};
     if (!files) return;
     if (notes?.failure) throw notes.failure;
-    const isAll = await inScope(this.#resources, caller, (scope) => files.checkFew(scope));
+    const isAll = await inScope(this.#resources, caller, async (scope) => {
+      if (this.#storages.size > 0) await this.#holdStorages(scope);
+      return files.checkFew(scope);
+    });
     if (isAll) this.#checked.add(caller.signal);
   };
 
@@ -182,6 +188,7 @@ export class PlannedArchive implements Archive {
   async #write(sink: ByteSink, scope: Scope, options: WriteOptions): Promise<number> {
     const { range, onEntry, onSourceAnswered: onFirstAnswer } = options;
     const { scratch, signal } = scope;
+    if (this.#storages.size > 0) await this.#holdStorages(scope);
     const [plan, layout] = [this.#plan, this.#layout];
     const { container, wrapper } = FORMATS[this.format];
     const output = new ByteOutput(sink, { window: range, scratch, signal });
@@ -198,6 +205,12 @@ export class PlannedArchive implements Archive {
     if (wrapper) await wrapper.write({ plan, scope, output, range }, writePlain);
     else await writePlain(output, range);
     return skipped;
+  }
+
+  /** A storage that was removed stops a download before its first byte, or not at all. */
+  async #holdStorages({ sources }: Scope): Promise<void> {
+    const held = await sources.holdStorages(this.#storages);
+    for (const name of this.#storages) if (!held.has(name)) throw noStorageFault(name);
   }
 
   /** A failure ends a link. Any other archive only stops resuming, and trusting its CRCs. */

@@ -5,7 +5,7 @@ import type { PartNumber } from '../archive/archive.js';
 import { Problem } from '../base/problem.js';
 import { planBytes } from '../capacity/prices.js';
 import type { Lease } from '../capacity/quota.js';
-import type { Plan, PlanEntry } from '../plan/plan.js';
+import { type Plan, type PlanEntry, storagesOf } from '../plan/plan.js';
 
 /**
  * A record is one byte for its version, and then deflated lines of JSON: first all but the entries,
@@ -48,6 +48,7 @@ type Head = BundleRecord & { heapBytes?: number };
  * field. It refuses these, and goes on serving all others while replicas are upgraded one by one.
  */
 function needsVersion3(record: BundleRecord): boolean {
+  if (storagesOf(record.plan).size > 0) return true;
   return record.downloadLimit !== undefined;
 }
 

@@ -12,7 +12,8 @@ import {
 
 /** The fields of a manifest entry that say where its bytes are. */
 export type LocatedSource =
-  { path: string; within: string } | { url: string; headers?: Record<string, string> };
+  | { path: string; within: string }
+  | { url: string; headers?: Record<string, string>; storage?: string };
 
 const ESCAPE_OR_BYTE = /%[\da-f]{2}|./gis;
 
@@ -29,7 +30,7 @@ export class Locations {
   /** Each entry is held to its own folder, so the root only has to hold them all. */
   get allowed(): SourceSettings {
     const targets = (kind: LocationRule['kind']): string[] =>
-      this.#rules.filter((rule) => rule.kind === kind).map(({ target }) => target);
+      this.#rules.filter((rule) => rule.kind === kind && !rule.storage).map(({ target }) => target);
     return {
       root: targets('folder').length > 0 ? resolve('/') : undefined,
       allowUrls: [...targets('http'), this.#application.target],
@@ -53,7 +54,7 @@ export class Locations {
     if (/\0|(?:^|[/\\])\.\.(?:[/\\]|$)/.test(path)) {
       throw new Error('the location holds ".." or a NUL, so it could leave its prefix');
     }
-    const { prefix, kind, target } =
+    const { prefix, kind, target, storage } =
       this.#rules.find((rule) => `${path}/`.startsWith(`${rule.prefix}/`)) ?? this.#application;
     if (kind === 'http') {
       const rest = encodePath(spelled, prefix.length);
@@ -66,7 +67,7 @@ export class Locations {
     const rest = bytes.toString();
     if (kind === 'folder') return { path: join(target, rest), within: target };
     // Without its slash, a bucket's prefix would name an object beside it.
-    return { url: target + (rest || '/') };
+    return { url: target + (rest || '/'), ...(storage && { storage }) };
   }
 }
 

@@ -5,5 +5,6 @@ export type {
   EntryInput as ManifestEntry,
   ManifestInput as Manifest,
 } from '../manifest/input.js';
+export type { StorageOptions } from '../sources/s3/definition.js';
 export { createArchiver } from './create-archiver.js';
 export type { Archive, Archiver, ArchiverOptions, PlanOptions, SendResult } from './types.js';

@@ -3,6 +3,7 @@ import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { Readable } from 'node:stream';
 import type { ZipspoutError } from '../client/error.js';
 import type { ManifestInput } from '../manifest/input.js';
+import type { StoragesOption } from '../sources/s3/definition.js';
 
 /** Bytes, or text such as `'64MiB'`. */
 type Size = number | string;
@@ -19,6 +20,8 @@ export interface ArchiverOptions {
   s3Write?: readonly string[] | string;
   /** Puts the bucket in the path and not in the host name. It is on if an endpoint is set. */
   s3PathStyle?: boolean;
+  /** Named S3 storages: an object of them, a function from a name to one, or the path of a file. */
+  storages?: StoragesOption;
   /** A proxy through which URLs and S3 are fetched. */
   proxyUrl?: string;
   /** The most connections to one origin. */

@@ -55,6 +55,7 @@ function checkRemoteFile(entry: ManifestEntry, report: Report): void {
   const isS3 = /^s3:/i.test(url);
   const isFile = url !== '' && !(isS3 && /^s3:\/\/[^/]*$|\/$/i.test(url));
   if (entry.versionId && !(isS3 && isFile)) report('versionId', 'needs the s3:// "url" of a file');
+  if (entry.storage && !isS3) report('storage', 'needs an s3:// "url"');
   if (entry.nameFrom !== 'origin') return;
   if (!isFile || entry.merge) report('nameFrom', 'needs the "url" of a file that is not merged');
   else if (name !== '' && !name.endsWith('/')) {

@@ -112,4 +112,6 @@ export interface EntryInput {
   nameFrom?: 'url' | 'origin';
   /** One version of an S3 object. */
   versionId?: string;
+  /** The named storage that an `s3://` URL is in, if not the default one. */
+  storage?: string;
 }

@@ -87,6 +87,10 @@ export const entrySchema = z
         "Where a `url` without a `name` gets one. `origin` takes it from the reply's `Content-Disposition`, or else from the last URL after redirects.",
       ),
       versionId: values.versionId.describe('One version of an S3 object.'),
+      storage: values.storage.meta({
+        description: 'The named storage that an `s3://` URL is in, if not the default one.',
+        examples: ['acme'],
+      }),
     },
     { error: 'must be a path, a URL or an object' },
   )

@@ -146,6 +146,17 @@ export const reference = z.preprocess(
   }),
 );
 
+export const STORAGE_NAME = {
+  pattern: /^\w[\w.-]{0,127}$/,
+  rule: 'must be up to 128 letters, digits, "_", "." and "-"',
+};
+
+/** A customer's number makes a good name. */
+export const storage = z.preprocess(
+  (name) => (Number.isSafeInteger(name) ? String(name) : name),
+  z.string({ error: 'must be text' }).regex(STORAGE_NAME.pattern, STORAGE_NAME.rule),
+);
+
 export const versionId = z.preprocess(
   numberAsText,
   textUpTo(1024).trim().min(1, { error: 'is empty; leave it out for the latest version' }),

@@ -99,3 +99,14 @@ export interface MissingFile {
   cause: string;
   code?: ProblemCode;
 }
+
+/** The named storages that a plan reads. */
+export function storagesOf({ entries, archives }: Plan): Set<string> {
+  const names = new Set<string>();
+  for (const sources of [entries, archives]) {
+    for (const { location } of sources) {
+      if (location?.kind === 's3' && location.storage !== undefined) names.add(location.storage);
+    }
+  }
+  return names;
+}

@@ -6,6 +6,8 @@ export interface LocationRule {
   prefix: string;
   kind: 'folder' | 's3' | 'http';
   target: string;
+  /** The `acme` of `s3://acme@bucket`, which `target` then lacks. */
+  storage?: string;
 }
 
 /** Reads one item of `ZIPSPOUT_LOCATIONS`, such as `/library/=/srv/library`. */
@@ -19,11 +21,16 @@ export function parseLocationRule(text: string): LocationRule {
     parseAllowRule(target);
     return { prefix, kind: 'http', target: withoutEndSlash(target) };
   }
-  if (/^s3:\/\/[\w.-]+(?:\/|$)/i.test(target)) {
-    return { prefix, kind: 's3', target: withoutEndSlash(target) };
+  const [, storage, path] =
+    /^s3:\/\/(?:(\w[\w.-]*)@)?([\w.-]+(?::[\w.-]+)?(?:\/.*)?)$/i.exec(target) ?? [];
+  if (path) {
+    const url = target.slice(0, 's3://'.length) + withoutEndSlash(path);
+    return { prefix, kind: 's3', target: url, ...(storage && { storage }) };
   }
   if (!isAbsolute(target) && /^[a-z][a-z\d+.-]*:/i.test(target)) {
-    throw new Error('its target must be a folder, an http(s):// URL or s3://bucket/prefix');
+    throw new Error(
+      'its target must be a folder, an http(s):// URL, s3://bucket/prefix or s3://storage@bucket/prefix',
+    );
   }
   return { prefix, kind: 'folder', target: resolve(target) };
 }

@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { oneOf, trueOrFalse, wholeNumber } from '../base/lenient.js';
 import { defaultMemoryLimit } from '../capacity/machine.js';
+import { storages } from './storages.js';
 import {
   allowRule,
   bucket,
@@ -32,6 +33,7 @@ export const archiverTable = z.object({
   s3PathStyle: trueOrFalse()
     .optional()
     .describe('put the bucket in the path and not in the host name; on if an endpoint is set'),
+  storages: storages.optional().describe('a YAML or JSON file of named S3 storages'),
   proxyUrl: webAddress('http://proxy.example.com:3128')
     .optional()
     .describe('a proxy through which URLs and S3 are fetched; NO_PROXY applies'),

@@ -49,11 +49,11 @@ export const locationRule = ruleOf(parseLocationRule);
 export const bucket = z
   .string()
   .overwrite((name) => name.replace(/^s3:\/\/|\/$/gi, ''))
-  .regex(/^[\w.-]+$/, 'must be the name of a bucket, without a wildcard or a key');
+  .regex(/^[\w.-]+(?::[\w.-]+)?$/, 'must be the name of a bucket, without a wildcard or a key');
 
 /** A bucket, or a folder in one. It gets a final slash, so that `acme` does not admit `acme-2`. */
 export const s3Prefix = z
-  .string()
+  .string({ error: 'must be a bucket or a prefix' })
   .overwrite((prefix) => prefix.replace(/^s3:\/\//i, '').replace(/\/?$/, '/'))
   .regex(
     /^\w[\w.-]*(?::[\w.-]+)?\/[^*]*$/,

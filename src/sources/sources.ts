@@ -1,15 +1,18 @@
 import type { Scratch } from '../../lib/memory/scratch.js';
+import type { ManifestEntry } from '../manifest/schema.js';
 import { inlineKind } from './inline/kind.js';
 import { type FileContext, fileKind } from './local/kind.js';
 import { LocalFiles } from './local/local-files.js';
 import { type RemoteContext, remoteKind } from './remote/kind.js';
 import type { RemoteSources } from './remote/remote-sources.js';
+import type { HeldStorages } from './s3/storages.js';
 import type {
   OpenRequest,
   OpenSource,
   OwnLocation,
   Pinned,
   PinRequest,
+  RemoteLocation,
   SourceKind,
 } from './source.js';
 import { suppliedKind } from './supplied/kind.js';
@@ -45,6 +48,7 @@ export class Sources {
   readonly remote: RemoteSources;
   /** Counts bytes that were read from a disk or an origin. */
   readonly count: (bytes: number) => void;
+  storages: HeldStorages | undefined;
   readonly #setup: SourceSetup;
   readonly #context: SourceContext;
   #local: LocalFiles | undefined;
@@ -60,6 +64,17 @@ export class Sources {
   get local(): LocalFiles {
     this.#local ??= new LocalFiles(this.#setup.root, this.#setup.dataDir);
     return this.#local;
+  }
+
+  /** Finds the named storages that the request will read, and keeps them for as long as it lasts. */
+  async holdStorages(names: Iterable<string>): Promise<HeldStorages> {
+    this.storages = await this.remote.storages.hold(names);
+    return this.storages;
+  }
+
+  /** Where an entry's `url` leads. Throws unless that may be read. Its storage must be held. */
+  locate(entry: ManifestEntry): RemoteLocation {
+    return this.remote.locate(entry.url ?? '', entry.headers, entry, this.storages);
   }
 
   open(location: OwnLocation, request: OpenRequest): Promise<OpenSource> {

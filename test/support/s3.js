@@ -6,7 +6,7 @@ import { startDaemon } from './daemon.js';
 import { needs } from './programs.js';
 import { freePort } from './waiting.js';
 
-const KEYS = { accessKeyId: 'zipspout-test', secretAccessKey: 'zipspout-test-secret' };
+export const KEYS = { accessKeyId: 'zipspout-test', secretAccessKey: 'zipspout-test-secret' };
 const PUTS_AT_ONCE = 8;
 
 /** The settings that lead the AWS SDK to `endpoint`, and to nothing of this machine's own. */

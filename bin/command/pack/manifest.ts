@@ -32,6 +32,7 @@ export interface PackFlags extends PasswordFlags, PathFlags {
   root?: string;
   allowUrls?: string;
   s3Buckets?: string;
+  storages?: string;
   quiet?: boolean;
 }
 

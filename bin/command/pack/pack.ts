@@ -11,14 +11,14 @@ import { type PackFlags, toManifest } from './manifest.js';
 import { checkOutputIsNamed, withoutOutput } from './output.js';
 
 export async function pack(paths: string[], flags: PackFlags, signal: AbortSignal): Promise<void> {
-  const { output, allowUrls, s3Buckets } = flags;
+  const { output, allowUrls, s3Buckets, storages } = flags;
   checkOutputIsNamed(paths, flags);
   const given = await toManifest(paths, flags, signal);
   const root =
     flags.manifest === undefined
       ? parse(process.cwd()).root
       : (flags.root ?? (process.env.ZIPSPOUT_ROOT || '.'));
-  const settings = loadArchiverSettings(process.env, { root, allowUrls, s3Buckets });
+  const settings = loadArchiverSettings(process.env, { root, allowUrls, s3Buckets, storages });
   const manifest = await parseManifest(given, {
     maxEntries: settings.maxEntries,
     namesAreFound: flags.manifest === undefined,

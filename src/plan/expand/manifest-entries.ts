@@ -7,9 +7,13 @@ import { addLocal, findPaths, nameOfLostPath } from './local.js';
 import { RemoteZips } from './merge.js';
 import { addRemote, nameOfRemote } from './remote.js';
 
+/** Each has clients of its own, which a download keeps. */
+const MAX_STORAGES = 100;
+
 /** Adds to the draft all that each entry of its manifest stands for. */
 export async function expandEntries(draft: Draft): Promise<void> {
   const { manifest, meter } = draft;
+  await holdStorages(draft);
   const zips = new RemoteZips(draft);
   const slices = findPaths(draft);
   let found: Found[] = [];
@@ -31,6 +35,15 @@ export async function expandEntries(draft: Draft): Promise<void> {
   }
 }
 
+async function holdStorages({ manifest, scope }: Draft): Promise<void> {
+  const names = new Set<string>();
+  for (const { storage } of manifest.entries) if (storage !== undefined) names.add(storage);
+  if (names.size > MAX_STORAGES) {
+    throw new Problem('invalid_manifest', `one archive can mix at most ${MAX_STORAGES} storages`);
+  }
+  if (names.size > 0) await scope.sources.holdStorages(names);
+}
+
 /** Returns a promise only for an entry that has to be expanded. */
 function addOther(
   draft: Draft,
@@ -44,6 +57,7 @@ function addOther(
   addNamed(draft, index, given, toEntry(draft, given, given.name ?? '', undefined, {}));
 }
 
-function ownNameOf({ scope }: Draft, { path = '', url }: ManifestEntry): string {
-  return url === undefined ? nameOfLostPath(path) : nameOfRemote(scope.sources.remote.locate(url));
+function ownNameOf({ scope }: Draft, given: ManifestEntry): string {
+  if (given.url === undefined) return nameOfLostPath(given.path ?? '');
+  return nameOfRemote(scope.sources.locate(given));
 }

@@ -156,9 +156,8 @@ export class RemoteZips {
     const draft = this.#draft;
     const given = draft.manifest.entries[index];
     if (!given?.merge || given.url === undefined) return;
-    const { url, headers, versionId } = given;
     const read = async (): Promise<MergedZip> =>
-      readMergedZip(draft, given, draft.scope.sources.remote.locate(url, headers, versionId));
+      readMergedZip(draft, given, draft.scope.sources.locate(given));
     const zip = read();
     zip.catch(() => {});
     this.#started.set(index, zip);

@@ -19,7 +19,7 @@ export function addRemote(
 ): Promise<void> | void {
   let location: RemoteLocation;
   try {
-    location = draft.scope.sources.remote.locate(given.url ?? '', given.headers, given.versionId);
+    location = draft.scope.sources.locate(given);
   } catch (error) {
     return draft.refuse(index, given.name ?? '', error);
   }

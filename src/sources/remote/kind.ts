@@ -1,11 +1,12 @@
 import type { Scratch } from '../../../lib/memory/scratch.js';
 import { Tally } from '../../../lib/zip/write/content.js';
+import type { HeldStorages } from '../s3/storages.js';
 import type { Pinned, PinRequest, RemoteLocation, SourceKind } from '../source.js';
 import { checkStatedSize } from '../stated-size.js';
 import type { RemoteSources } from './remote-sources.js';
 
 export interface RemoteContext {
-  sources: { remote: RemoteSources; count: (bytes: number) => void };
+  sources: { remote: RemoteSources; storages?: HeldStorages; count: (bytes: number) => void };
   scratch: Scratch;
   traceparent?: string;
 }
@@ -24,6 +25,7 @@ export const remoteKind: SourceKind<RemoteLocation, RemoteContext> = {
       isAhead,
       scratch,
       traceparent,
+      storages: sources.storages,
       onBytes: sources.count,
     };
     return sources.remote.open(location, request);

@@ -18,7 +18,7 @@ import type { StorageLookup } from '../s3/definition.js';
 import { type ListedObject, Listing } from '../s3/listing.js';
 import { S3Target } from '../s3/multipart.js';
 import { S3Object } from '../s3/object.js';
-import { Storages } from '../s3/storages.js';
+import { type HeldStorages, noStorageFault, Storages } from '../s3/storages.js';
 import { parseS3Url, withVersionId } from '../s3/url.js';
 import type {
   Facts,
@@ -57,6 +57,7 @@ export interface RequestDetails {
   /** The entry's name, which says what kind of file is expected. */
   name?: string | undefined;
   traceparent?: string | undefined;
+  storages?: HeldStorages;
 }
 
 /** Files on HTTP origins and in S3. Each fault is a `Problem`, or the reason of an aborted signal. */
@@ -90,10 +91,22 @@ export class RemoteSources {
   }
 
   /** Parses a URL and checks it against the allow lists, without I/O. */
-  locate(url: string, headers: Record<string, string> = {}, versionId?: string): RemoteLocation {
+  locate(
+    url: string,
+    headers: Record<string, string> = {},
+    { versionId, storage }: Pick<S3Location, 'versionId' | 'storage'> = {},
+    held?: HeldStorages,
+  ): RemoteLocation {
     const parsed = parseLocation(url, headers);
     const location = versionId === undefined ? parsed : withVersionId(parsed, versionId);
-    this.#transport(location);
+    if (location.kind === 'http') {
+      this.#transport(location);
+    } else if (storage === undefined) {
+      this.storages.default.bucketOf(location);
+    } else {
+      if (!held?.get(storage)?.bucketOf(location)) throw noStorageFault(storage);
+      location.storage = storage;
+    }
     return location;
   }
 
@@ -101,9 +114,10 @@ export class RemoteSources {
   async describe(
     location: RemoteLocation,
     signal: AbortSignal,
-    { name, traceparent }: RequestDetails = {},
+    details: RequestDetails = {},
   ): Promise<RemoteFacts> {
-    const transport = this.#transport(location, name);
+    const { traceparent } = details;
+    const transport = this.#transport(location, details);
     // One signal serves all the requests of a plan.
     setMaxListeners(0, signal);
     const head = await new Retries(transport.label, this.#policy, signal).run(() =>
@@ -133,7 +147,7 @@ export class RemoteSources {
     location: RemoteLocation,
     request: OpenRequest & RequestDetails & Partial<Pick<FileRequest, 'scratch' | 'onBytes'>>,
   ): Promise<OpenSource> {
-    const transport = this.#transport(location, request.name);
+    const transport = this.#transport(location, request);
     setMaxListeners(0, request.signal);
     const scoped = request.scratch
       ? (request as FileRequest)
@@ -152,12 +166,12 @@ export class RemoteSources {
   ): AsyncIterable<ListedObject> {
     const { label } = this.#transport(folder);
     setMaxListeners(0, signal);
-    const listing = new Listing(this.storages.default.bucketOf(folder), folder);
+    const listing = new Listing(folder);
     let found = false;
     do {
       const page = await new Retries(label, this.#policy, signal).run(() =>
-        Attempt.run(label, this.#policy, { signal, traceparent }, (exchange) =>
-          listing.nextPage(exchange),
+        Attempt.run(label, this.#policy, { signal, traceparent }, async (exchange) =>
+          listing.nextPage(await this.storages.bucketToRead(folder), exchange),
         ),
       );
       found ||= page.length > 0;
@@ -181,10 +195,9 @@ export class RemoteSources {
   }
 
   /** Checks the allow lists each time, since a location may be older than they are. */
-  #transport(location: RemoteLocation, name?: string): Transport {
-    if (location.kind === 's3')
-      return new S3Object(this.storages.default.bucketOf(location), location);
-    return this.#http.transport(location, name);
+  #transport(location: RemoteLocation, { name, storages }: RequestDetails = {}): Transport {
+    if (location.kind === 'http') return this.#http.transport(location, name);
+    return new S3Object(() => this.storages.bucketToRead(location, storages), location);
   }
 }
 

@@ -2,8 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { S3 } from '@aws-sdk/client-s3';
 import type { HttpResponse } from '../fetch/pool/pool.js';
 import type { Exchange } from '../fetch/transport.js';
+import type { Credentials } from './credentials.js';
 import { readRefusal, refusalIn, S3Refusal } from './refusal.js';
-import { type Endpoint, findEndpoint, type SdkClients } from './sdk.js';
+import { type Endpoint, findEndpoint, type SdkClients, storageHeaders } from './sdk.js';
 import { encodePath, encodeQuery } from './signature.js';
 
 /** How long other requests wait for a bucket's first one to find its region. */
@@ -22,7 +23,6 @@ export interface S3Request {
 }
 
 type Route = Endpoint & { sdk: S3 };
-type Credentials = Awaited<ReturnType<Endpoint['credentials']>>;
 
 /** Sends a bucket's requests, once each, and keeps what they show of it. */
 export class Bucket {
@@ -48,6 +48,7 @@ export class Bucket {
   /** A signed HTTP request. Any status from 300 on is thrown, as an `S3Refusal`. */
   request(request: S3Request, exchange?: Exchange): Promise<HttpResponse> {
     const { method, body } = request;
+    const { storage } = this.#clients;
     const query = encodeQuery(request.query ?? {});
     return this.#run(async ({ sdk, url, base, signer, tokenHeader }, credentials) => {
       const path = base + encodePath(request.key);
@@ -55,10 +56,13 @@ export class Bucket {
         host: url.host,
         'user-agent': 'zipspout',
         [tokenHeader]: credentials.sessionToken || undefined,
+        ...storageHeaders(storage, request.key !== '' && method !== 'DELETE'),
       };
       const unsigned = { method, path, query, headers: { ...own, ...request.headers }, body };
       const time = Date.now() + sdk.config.systemClockOffset;
-      const headers = signer.sign(unsigned, credentials, time);
+      const headers = storage.anonymous
+        ? unsigned.headers
+        : signer.sign(unsigned, credentials, time);
       const target = query ? `${path}?${query}` : path;
       const response = await this.#clients.pool.request(
         { url, target, method, headers, body },

@@ -37,3 +37,11 @@ export interface StorageDefinition extends StorageOptions {
 
 /** Gives what a name stands for now, or undefined. */
 export type StorageLookup = (name: string) => Promise<StorageDefinition | undefined>;
+
+type Found = StorageOptions | null | undefined;
+
+/** Finds the storage of a name. Its answer is used for three seconds. */
+export type StorageFinder = (name: string) => Found | Promise<Found>;
+
+/** Storages by their names, the path of a YAML or JSON file of them, or a function that finds one. */
+export type StoragesOption = Record<string, StorageOptions> | string | StorageFinder;

@@ -24,24 +24,22 @@ export interface ListedObject extends Facts {
 /** The pages of one folder. A page that fails is asked for again by the next call. */
 export class Listing {
   isOver = false;
-  readonly #bucket: Bucket;
   readonly #folder: S3Location;
   #pages = 0;
   #token: string | undefined;
   /** The token of page 1, 2, 4, 8 and so on. Pages that go round in a circle come back to one. */
   #landmark: string | undefined;
 
-  constructor(bucket: Bucket, folder: S3Location) {
-    this.#bucket = bucket;
+  constructor(folder: S3Location) {
     this.#folder = folder;
   }
 
-  async nextPage(exchange: Exchange): Promise<ListedObject[]> {
+  async nextPage(bucket: Bucket, exchange: Exchange): Promise<ListedObject[]> {
     const label = s3Label(this.#folder);
     const { bucket: Bucket, key: Prefix } = this.#folder;
     // XML cannot carry every key, so they are asked for encoded. Not every store obliges.
     const input = { Bucket, Prefix, ContinuationToken: this.#token, EncodingType: 'url' } as const;
-    const page = await this.#bucket
+    const page = await bucket
       .call((sdk) => sdk.listObjectsV2(input, { exchange } as object))
       .catch((error) => Promise.reject(s3Fault(label, error)));
     const { IsTruncated, KeyCount, Contents = [], CommonPrefixes = [] } = page;
@@ -67,13 +65,13 @@ export class Listing {
 
   #read(object: _Object, { EncodingType }: ListObjectsV2Output): ListedObject {
     const { Key = '', Size = -1 } = object;
-    const { bucket, key: prefix } = this.#folder;
+    const { key: prefix } = this.#folder;
     const key = EncodingType === 'url' ? percentDecode(Key.replaceAll('+', ' ')) : Key;
     // An object without a version is asked about itself, which also finds its size.
     const hasSize = Number.isSafeInteger(Size) && Size >= 0;
     return {
       name: key.slice(prefix.length),
-      location: { kind: 's3', bucket, key },
+      location: { ...this.#folder, key },
       size: hasSize ? Size : undefined,
       version: hasSize ? versionOf(object.ETag) : undefined,
       mtime: epochSeconds(object.LastModified),

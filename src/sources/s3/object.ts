@@ -23,15 +23,17 @@ export class S3Object implements Transport {
   readonly label: string;
   readonly site: string;
   readonly address: string;
-  readonly #bucket: Bucket;
+  /** Asked for each request, so that a long transfer goes on with keys that were rotated. */
+  readonly #findBucket: () => Promise<Bucket>;
+  #bucket: Bucket | undefined;
   readonly #location: S3Location;
 
-  constructor(bucket: Bucket, location: S3Location) {
-    this.#bucket = bucket;
+  constructor(findBucket: () => Promise<Bucket>, location: S3Location) {
+    this.#findBucket = findBucket;
     this.#location = location;
     this.label = s3Label(location);
-    this.site = location.bucket;
-    this.address = `s3://${location.bucket}/${location.key}\n${location.versionId ?? ''}`;
+    this.site = `${location.storage ?? ''}@${location.bucket}`;
+    this.address = `s3://${this.site}/${location.key}\n${location.versionId ?? ''}`;
   }
 
   expiresAt(): number {
@@ -66,11 +68,16 @@ export class S3Object implements Transport {
   /** The answer to a range has no checksum, so it takes a request of its own. */
   get checksum(): Transport['checksum'] {
     const bucket = this.#bucket;
-    if ((bucket.checksums ?? 'stated') !== 'stated') return undefined;
+    if (!bucket || (bucket.checksums ?? 'stated') !== 'stated') return undefined;
     return async (version, exchange) => {
       // A store that refuses the question is not asked it again for every object.
       bucket.checksums ??= 'absent';
-      const reply = await this.#send('HEAD', { 'if-match': version, ...WITH_CHECKSUM }, exchange);
+      const reply = await this.#send(
+        bucket,
+        'HEAD',
+        { 'if-match': version, ...WITH_CHECKSUM },
+        exchange,
+      );
       for await (const _ of reply.body);
       const crc32 = versionOf(reply.headers.etag) === version ? fullObjectCrc(reply) : undefined;
       if (crc32 !== undefined) bucket.checksums = 'stated';
@@ -80,30 +87,36 @@ export class S3Object implements Transport {
 
   /** A whole object is asked for with its checksum, unless the store does not know what that is. */
   async #get(request: GetRequest, coding: string, exchange: Exchange): Promise<HttpResponse> {
-    const bucket = this.#bucket;
+    const bucket = await this.#findBucket();
+    this.#bucket = bucket;
     const headers = {
       'accept-encoding': coding,
       'if-match': request.version,
       range: rangeHeader(request),
     };
     if (request.range || bucket.checksums === 'refused')
-      return this.#send('GET', headers, exchange);
+      return this.#send(bucket, 'GET', headers, exchange);
     try {
-      const reply = await this.#send('GET', { ...headers, ...WITH_CHECKSUM }, exchange);
+      const reply = await this.#send(bucket, 'GET', { ...headers, ...WITH_CHECKSUM }, exchange);
       bucket.checksums = fullObjectCrc(reply) === undefined ? 'absent' : 'stated';
       return reply;
     } catch (error) {
       if (!(error instanceof S3Refusal && /^(NotImplemented|InvalidArgument)$/.test(error.code)))
         throw error;
-      const reply = await this.#send('GET', headers, exchange);
+      const reply = await this.#send(bucket, 'GET', headers, exchange);
       bucket.checksums = 'refused';
       return reply;
     }
   }
 
-  #send(method: string, headers: Headers, exchange: Exchange): Promise<HttpResponse> {
+  #send(
+    bucket: Bucket,
+    method: string,
+    headers: Headers,
+    exchange: Exchange,
+  ): Promise<HttpResponse> {
     const { key, versionId } = this.#location;
-    return this.#bucket.request({ method, key, query: { versionId }, headers }, exchange);
+    return bucket.request({ method, key, query: { versionId }, headers }, exchange);
   }
 
   #read(reply: HttpResponse, request: GetRequest): GetResponse | undefined {

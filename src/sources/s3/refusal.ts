@@ -35,15 +35,25 @@ export class S3Refusal extends Error {
   }
 }
 
-export async function readRefusal({ status, headers, body }: HttpResponse): Promise<S3Refusal> {
+export async function readRefusal(response: HttpResponse): Promise<S3Refusal> {
+  const xml = await readXml(response);
+  const { status, headers } = response;
+  return new S3Refusal(status, headers, textOf(xml, 'Code'), textOf(xml, 'Region'));
+}
+
+/** The start of a short answer. */
+export async function readXml({ body }: HttpResponse): Promise<string> {
   let xml = '';
   for await (const chunk of body) {
     xml += Buffer.from(chunk).toString();
     if (xml.length > MAX_ERROR_LENGTH) break;
   }
-  const field = (name: string): string | undefined =>
-    new RegExp(`<${name}>([^<]*)<`).exec(xml)?.[1];
-  return new S3Refusal(status, headers, field('Code'), field('Region'));
+  return xml;
+}
+
+/** What the first element of that name holds, as it is spelled. */
+export function textOf(xml: string, name: string): string | undefined {
+  return new RegExp(`<${name}>([^<]*)<`).exec(xml)?.[1];
 }
 
 /** The refusal that an error is, or that the SDK has made it from. */

@@ -1,8 +1,10 @@
 // What the AWS SDK is kept for: settings, the credential chain, endpoints, and rare calls.
+import { hash } from 'node:crypto';
 import { Readable } from 'node:stream';
 import type { S3, S3ClientConfig } from '@aws-sdk/client-s3';
 import type { ConnectionPool } from '../fetch/pool/pool.js';
 import type { Exchange } from '../fetch/transport.js';
+import { type Credentials, credentialsOf } from './credentials.js';
 import type { StorageOptions } from './definition.js';
 import { encodeQuery, type Keys, Signer } from './signature.js';
 
@@ -19,7 +21,7 @@ export interface Endpoint {
   base: string;
   signer: Signer;
   /** The SDK keeps these, and renews them before they expire. */
-  credentials(): Promise<Keys & { sessionToken?: string }>;
+  credentials(): Promise<Credentials>;
   tokenHeader: string;
 }
 
@@ -51,22 +53,40 @@ export class SdkClients {
 
   #create(region: string | undefined): Promise<S3> {
     const { pool, storage } = this;
-    const config = this.#isDefault ? this.#options.config : ownConfig(storage);
+    const config = this.#isDefault ? this.#options.config : ownConfig(storage, this.#options);
     return createSdk({ pool, config }, storage, region);
   }
 }
 
 /** A named storage takes no endpoint, region or identity from the environment. */
-function ownConfig(storage: StorageOptions): S3ClientConfig {
-  const { endpoint, region = 'us-east-1', accessKeyId = '', secretAccessKey = '' } = storage;
+function ownConfig(storage: StorageOptions, options: SdkOptions): S3ClientConfig {
+  const { endpoint, region = 'us-east-1', anonymous } = storage;
+  const ofServer = async (): Promise<Credentials> =>
+    (await createSdk(options, {}, undefined)).config.credentials();
   return {
     endpoint,
     region,
     ignoreConfiguredEndpointUrls: true,
-    useFipsEndpoint: endpoint ? false : undefined,
-    useDualstackEndpoint: endpoint ? false : undefined,
-    credentials: { accessKeyId, secretAccessKey, sessionToken: storage.sessionToken },
+    ...(endpoint && { useFipsEndpoint: false, useDualstackEndpoint: false }),
+    credentials: credentialsOf(storage, options.pool, ofServer),
+    ...(anonymous && { signer: { sign: async (request) => request } }),
   };
+}
+
+/** What a storage adds to a request. Only one for an object, other than to delete it, takes its key. */
+export function storageHeaders(
+  { requesterPays, sseCustomerKey: key }: StorageOptions,
+  takesKey: boolean,
+): Record<string, string> {
+  const headers: Record<string, string> = {};
+  if (requesterPays) headers['x-amz-request-payer'] = 'requester';
+  if (key && takesKey) {
+    const prefix = 'x-amz-server-side-encryption-customer';
+    headers[`${prefix}-algorithm`] = 'AES256';
+    headers[`${prefix}-key`] = key;
+    headers[`${prefix}-key-md5`] = hash('md5', Buffer.from(key, 'base64'), 'base64');
+  }
+  return headers;
 }
 
 /** Loads the SDK and sets it up from the usual `AWS_*` settings and shared files, which it reads anew. */
@@ -94,7 +114,17 @@ async function createSdk(
     ...options.config,
     region: region ?? (await config.region().catch(fallbackRegion)),
   };
-  return new sdk.S3(settings as S3ClientConfig);
+  const client = new sdk.S3(settings as S3ClientConfig);
+  client.middlewareStack.add(
+    (next, { commandName = '' }) =>
+      (call) => {
+        const takesKey = 'Key' in call.input && !/^(?:Delete|Abort)/.test(commandName);
+        Object.assign((call.request as SdkRequest).headers, storageHeaders(storage, takesKey));
+        return next(call);
+      },
+    { step: 'build' },
+  );
+  return client;
 }
 
 /** The SDK applies its rules for endpoints only within a command, so one is begun and not sent. */

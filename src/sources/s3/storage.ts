@@ -26,6 +26,10 @@ export class S3Storage {
     this.#clients = new SdkClients(options, definition, name === undefined);
   }
 
+  get endpoint(): string | undefined {
+    return this.#definition.endpoint;
+  }
+
   isDefinedAs(definition: StorageDefinition): boolean {
     return definition === this.#definition || isDeepStrictEqual(definition, this.#definition);
   }

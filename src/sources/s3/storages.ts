@@ -9,6 +9,14 @@ import { S3Storage } from './storage.js';
 /** Storages that keep their clients and credentials. One that is dropped is set up again. */
 const MAX_IN_USE = 256;
 
+/** The named storages of one request, as they were when it began. */
+export type HeldStorages = ReadonlyMap<string, S3Storage>;
+
+export function noStorageFault(name: string): Problem {
+  const detail = `there is no storage ${quote(name)} in ZIPSPOUT_STORAGES`;
+  return new Problem('source_not_allowed', detail);
+}
+
 /** Finds a storage by its name. The default one has none. */
 export class Storages {
   readonly #default: S3Storage;
@@ -34,20 +42,27 @@ export class Storages {
   /** The storage as it is defined now. A new definition starts with nothing learned. */
   async find(name: string | undefined): Promise<S3Storage> {
     if (name === undefined) return this.#default;
-    const definition = await this.#lookup?.(name);
-    const known = this.#inUse.get(name);
-    this.#inUse.delete(name);
-    if (!definition) {
-      const detail = `there is no storage ${quote(name)}; add it to ZIPSPOUT_STORAGES`;
-      throw new Problem('source_not_allowed', detail);
-    }
-    const storage = known?.isDefinedAs(definition)
-      ? known
-      : new S3Storage(name, definition, this.#options);
-    const [oldest = ''] = this.#inUse.keys();
-    if (this.#inUse.size >= MAX_IN_USE) this.#inUse.delete(oldest);
-    this.#inUse.set(name, storage);
+    const storage = await this.#lookUp(name);
+    if (!storage) throw noStorageFault(name);
     return storage;
+  }
+
+  /** Those of `names` that exist. */
+  async hold(names: Iterable<string>): Promise<HeldStorages> {
+    const found = await Promise.all([...names].map((name) => this.#lookUp(name)));
+    return new Map(found.flatMap((storage) => (storage?.name ? [[storage.name, storage]] : [])));
+  }
+
+  /** A running download takes up new keys, but ends with what it `held` if that is removed or moved. */
+  async bucketToRead(location: S3Location, held?: HeldStorages): Promise<Bucket> {
+    const before = held?.get(location.storage ?? '');
+    try {
+      const now = await this.find(location.storage);
+      return (before && before.endpoint !== now.endpoint ? before : now).bucketOf(location);
+    } catch (error) {
+      if (!before) throw error;
+      return before.bucketOf(location);
+    }
   }
 
   /**
@@ -56,5 +71,19 @@ export class Storages {
    */
   async bucketToWrite(location: Omit<S3Location, 'kind'>): Promise<Bucket> {
     return (await this.find(location.storage)).bucketOf(location, 'write');
+  }
+
+  async #lookUp(name: string): Promise<S3Storage | undefined> {
+    const definition = await this.#lookup?.(name);
+    const known = this.#inUse.get(name);
+    this.#inUse.delete(name);
+    if (!definition) return undefined;
+    const storage = known?.isDefinedAs(definition)
+      ? known
+      : new S3Storage(name, definition, this.#options);
+    const [oldest = ''] = this.#inUse.keys();
+    if (this.#inUse.size >= MAX_IN_USE) this.#inUse.delete(oldest);
+    this.#inUse.set(name, storage);
+    return storage;
   }
 }
