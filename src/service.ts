@@ -47,9 +47,10 @@ export class Service {
   /** Makes a bundle once there is a place for that, and for measuring it if the manifest insists. */
   createBundle(manifest: Manifest, caller: Caller): Promise<NewBundle> {
     const { creations, measurements } = this.archiver.capacity;
+    const lane = originsOf(manifest);
     const create = (): Promise<NewBundle> =>
-      creations.hold(caller.signal, () => this.bundles.create(manifest, caller));
-    return manifest.measure === true ? measurements.hold(caller.signal, create) : create();
+      creations.hold(lane, caller.signal, () => this.bundles.create(manifest, caller));
+    return manifest.measure === true ? measurements.hold(lane, caller.signal, create) : create();
   }
 
   openBundle(id: string, caller: Caller): Promise<Bundle> {
@@ -76,4 +77,11 @@ export class Service {
     await Promise.all([this.bundles.close(), this.archiver.close()]);
     await this.store.close();
   }
+}
+
+/** The servers and buckets that a manifest names, as one key. */
+function originsOf({ entries }: Manifest): string {
+  const origins = new Set<string | undefined>();
+  for (const { url } of entries) if (url) origins.add(/\/\/([^/?#]*)/.exec(url)?.[1]);
+  return [...origins].sort().join(' ');
 }

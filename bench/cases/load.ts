@@ -4,14 +4,16 @@ import { readFileSync } from 'node:fs';
 import { type IncomingMessage, request } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { serveFolder } from '#support/nginx.js';
+import { toldMemory } from '#support/told-memory.js';
 import { curl, type Download, type Transfer } from '../rig/curl.js';
 import { median, percentile } from '../rig/figures.js';
 import { peakBytes } from '../rig/proc.js';
 import { type Contestant, checkedDownload, timedDownload } from '../rig/race.js';
 import type { Case, Reading } from '../rig/reading.js';
-import type { Service, Stage } from '../rig/stage.js';
+import type { Manifest, Service, Stage } from '../rig/stage.js';
 import { fetchAll } from './remote.js';
 
+const SMALL_MEMORY_MIB = 512;
 const PROBES = 200;
 const PROBE_INTERVAL_MS = 10;
 
@@ -100,6 +102,43 @@ async function stalledRemote(stage: Stage): Promise<Reading[]> {
   return [await memoryBeside(service, clients, 'clients of media from nginx that stop reading')];
 }
 
+/** Takes the head of a link's response and then nothing, and tells whether it was admitted. */
+async function stallIfAdmitted(stage: Stage, url: string): Promise<boolean> {
+  const outgoing = request(url, { agent: false }).on('error', () => {});
+  stage.scope.teardown(() => outgoing.destroy());
+  const [response] = (await once(outgoing.end(), 'response')) as [IncomingMessage];
+  response.on('error', () => {});
+  if (response.statusCode === 200) return true;
+  if (response.statusCode !== 503) throw new Error(`a client got ${response.statusCode}`);
+  outgoing.destroy();
+  return false;
+}
+
+/** The link of each kind of crowd, given the URL of an origin that has the same files. */
+const SMALL_CROWDS: Record<string, (stage: Stage, origin: string) => Manifest> = {
+  stored: ({ workloads }) => ({ entries: workloads.media() }),
+  deflated: ({ workloads }) => ({ entries: workloads.text() }),
+  'tar.gz': ({ workloads }) => ({ entries: workloads.text(), format: 'tar.gz' }),
+  remote: ({ workloads }, origin) => fetchAll(origin, workloads.media()),
+};
+
+async function stalledSmall(stage: Stage, kind: string): Promise<Reading[]> {
+  const clients = stage.workloads.scaled(1000);
+  const { url: origin } = await serveFolder(stage.scope, stage.workloads.root);
+  const service = await stage.service(origin, toldMemory(SMALL_MEMORY_MIB));
+  const { url } = await service.bundle(SMALL_CROWDS[kind]?.(stage, origin) as Manifest);
+  const asking = Array.from({ length: clients }, () => stallIfAdmitted(stage, url));
+  const admitted = (await Promise.all(asking)).filter(Boolean).length;
+  await untilSocketsAreFull(service);
+  const other = await service.bundle({ entries: [{ name: 'a.txt', text: 'a' }] });
+  await curl({ url: other.url });
+  const title = `${clients} stalled clients in ${SMALL_MEMORY_MIB} MiB, ${kind}`;
+  return [
+    { measure: `${title}: peak memory`, unit: 'mebibytes', value: peakBytes(service.pid) },
+    { measure: `${title}: clients admitted`, unit: 'served', value: admitted },
+  ];
+}
+
 export const LOAD_CASES: Record<string, Case> = {
   async *healthz(stage) {
     const service = await stage.service();
@@ -121,6 +160,12 @@ export const LOAD_CASES: Record<string, Case> = {
 
   async *stalled(stage) {
     yield stage.briefly(stalledLocal);
+  },
+
+  async *'stalled-small'(stage) {
+    for (const kind of Object.keys(SMALL_CROWDS)) {
+      yield stage.briefly((own) => stalledSmall(own, kind));
+    }
   },
 
   async *'stalled-remote'(stage) {

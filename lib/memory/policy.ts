@@ -104,3 +104,16 @@ export const CACHE = {
   inUseMs: 2000,
   idleMs: 60_000,
 } as const;
+
+/**
+ * What a download holds even when memory is short, for which it pays to be admitted. The benchmark's
+ * `stalled-small` holds these against the resident memory.
+ */
+export const DOWNLOAD = {
+  /** The client's connection, and the chunk that waits for it. */
+  base: 256 * KIB,
+  /** The block that is being filled, the one that is being sent, and the sample. */
+  compressor: 768 * KIB,
+  /** The connection to an origin, what has arrived on it, and the first block of a held entry. */
+  origin: 768 * KIB,
+} as const;

@@ -14,7 +14,7 @@ export interface Parcel {
 /** The memory and the spool of one archive, counted against budgets that others may share. */
 export class Scratch {
   readonly #memory: Budget;
-  readonly #spool: Spool;
+  readonly spool: Spool;
   /** The parcels that are in memory and not in use, and so may be moved to the spool. */
   readonly #parked = new Set<Parcel>();
   #held = 0;
@@ -27,7 +27,7 @@ export class Scratch {
 
   constructor(memory: Budget = new Budget(), disk: Budget = new Budget()) {
     this.#memory = memory;
-    this.#spool = new Spool(disk);
+    this.spool = new Spool(disk);
   }
 
   /**
@@ -119,7 +119,7 @@ export class Scratch {
     const { slot } = parcel;
     const bytes = parcel.bytes ?? this.take(slot?.length ?? 0);
     parcel.bytes = parcel.slot = undefined;
-    if (slot) await this.#spool.read(slot, bytes).finally(() => this.#spool.free(slot));
+    if (slot) await this.spool.read(slot, bytes).finally(() => this.spool.free(slot));
     return bytes;
   }
 
@@ -136,7 +136,7 @@ export class Scratch {
     if (parcel.moving) await parcel.moving;
     this.#parked.delete(parcel);
     if (parcel.bytes) this.give(parcel.bytes);
-    if (parcel.slot) this.#spool.free(parcel.slot);
+    if (parcel.slot) this.spool.free(parcel.slot);
     parcel.bytes = parcel.slot = undefined;
   }
 
@@ -144,7 +144,7 @@ export class Scratch {
   spill(parcel: Parcel): Promise<void> {
     const { bytes } = parcel;
     if (!bytes || !this.#parked.delete(parcel) || this.#isClosed) return Promise.resolve();
-    const move = this.#spool.put(bytes).then((slot) => {
+    const move = this.spool.put(bytes).then((slot) => {
       parcel.slot = slot;
       parcel.bytes = undefined;
       this.give(bytes);
@@ -167,7 +167,7 @@ export class Scratch {
     for (const parcel of this.#parked) void this.discard(parcel);
     this.count(-this.#held);
     this.#isClosed = true;
-    this.#spool.clear();
+    this.spool.clear();
   }
 
   #setStalled(isStalled: boolean): void {

@@ -14,6 +14,8 @@ export interface Slot {
 
 /** Buffers kept on disk, in a file that has no name and exists only while a slot is in use. */
 export class Spool {
+  /** Asked before the budget refuses. True if so many bytes of it are about to come free. */
+  onFull: ((bytes: number) => boolean) | undefined;
   readonly #budget: Budget;
   #file: Promise<FileHandle> | undefined;
   #size = 0;
@@ -23,6 +25,10 @@ export class Spool {
 
   constructor(budget: Budget) {
     this.#budget = budget;
+  }
+
+  get size(): number {
+    return this.#size;
   }
 
   async put(bytes: Uint8Array): Promise<Slot> {
@@ -70,7 +76,8 @@ export class Spool {
 
   #grow(bytes: number): number {
     const budget = this.#budget;
-    if (budget.used + bytes > budget.limit) {
+    const missing = budget.used + bytes - budget.limit;
+    if (missing > 0 && !this.onFull?.(missing)) {
       throw new ArchiveError('spool_full', `the spool's ${budget.limit} bytes are all in use`);
     }
     budget.used += bytes;

@@ -1,5 +1,5 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
-import type { Quota } from '../../src/capacity/quota.js';
+import type { Level } from '../../src/capacity/capacity.js';
 
 const OUTCOMES = ['completed', 'failed', 'cancelled'] as const;
 export type Outcome = (typeof OUTCOMES)[number];
@@ -11,7 +11,7 @@ export interface Levels {
   memory: number;
   spool: number;
   cache: number;
-  quotas: Record<string, Quota>;
+  quotas: Record<string, Level>;
   openPlans: { plans: number; bytes: number };
   webhooks: number;
 }

@@ -4,6 +4,7 @@ import { CACHE } from '../../lib/memory/policy.js';
 import { asProblem } from '../base/source-faults.js';
 import type { Caller } from '../capacity/admission.js';
 import type { Lease } from '../capacity/quota.js';
+import { NO_LINK } from '../capacity/shares.js';
 import { checkArchiveSize } from '../plan/limits.js';
 import { type Plan, storagesOf } from '../plan/plan.js';
 import { inScope, type Limits, type Resources, type Scope } from '../plan/scope.js';
@@ -21,6 +22,7 @@ import { LAYOUT_BYTES_PER_ENTRY, Layout } from './ranges/layout.js';
 import { placeInSource } from './ranges/partial-entry.js';
 import { Reading } from './read/reading.js';
 import { ClientSink } from './write/client-sink.js';
+import { downloadBytes } from './write/download-bytes.js';
 import { writeContainer } from './write/write-container.js';
 
 /** The objects around an open plan, and room for the checkpoints of its downloads. */
@@ -89,6 +91,7 @@ export class PlannedArchive implements Archive {
   readonly #isKeptWhole: boolean;
   /** The signals of the requests that have checked every local file. */
   readonly #checked = new WeakSet<AbortSignal>();
+  #downloadBytes: number | undefined;
 
   constructor(
     plan: Plan,
@@ -156,8 +159,9 @@ export class PlannedArchive implements Archive {
   };
 
   readonly write = async (sink: ByteSink, options: WriteOptions): Promise<{ skipped: number }> => {
-    const { range, signal, onEntry } = options;
+    const { range, signal, place, onEntry } = options;
     const { etag = '', size = 0 } = this;
+    if (place?.share === NO_LINK && etag) place.moveTo(etag);
     const isKept = this.#isKeptWhole && this.#checked.has(signal) && !this.#pins?.notes.failure;
     const cache = isKept && !onEntry ? this.#cache : undefined;
     const kept = cache?.getArchive(etag);
@@ -165,8 +169,11 @@ export class PlannedArchive implements Archive {
       await sink.write(kept.subarray(range?.start, range?.end));
       return { skipped: this.#plan.missing.length };
     }
+    this.#downloadBytes ??= downloadBytes(this.#plan);
+    await place?.payFor(this.#downloadBytes);
     try {
       return await inScope(this.#resources, options, async (scope) => {
+        place?.useSpoolOf(scope.scratch);
         const copy = cache && !range ? scope.scratch.take(size) : undefined;
         const client = new ClientSink(sink, scope, copy);
         try {

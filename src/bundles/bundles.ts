@@ -44,6 +44,8 @@ export class Bundles {
   async open(id: string, caller: Caller): Promise<Bundle> {
     const token = parse(id);
     const { record, archive } = await this.opener.open(token, caller);
+    // A part does not name its link, but all parts of one were made in the same millisecond.
+    if (record.part) caller.place?.moveTo(`${record.part.of} parts of ${record.createdAt}`);
     return {
       ...archive,
       part: record.part,

@@ -2,7 +2,10 @@ import { EventEmitter, once } from 'node:events';
 import { Problem } from '../base/problem.js';
 import type { Capacity } from './capacity.js';
 import type { Lease } from './quota.js';
+import { NO_LINK, Place, Shares } from './shares.js';
 
+/** However much memory there is, unless more are asked for. */
+const MAX_DOWNLOADS = 1000;
 /** How long aborted work gets to let go of what it holds. */
 const UNWIND_SECONDS = 5;
 /** What a running request holds of the heap, whatever it asks for. */
@@ -16,6 +19,8 @@ export interface Caller {
   signal: AbortSignal;
   /** Pays for the manifest and the plan. The door releases it when its request is over. */
   lease?: Lease;
+  /** Present for a download. */
+  place?: Place;
   /** The request's W3C trace context, which is passed on to origins. */
   traceparent?: string;
 }
@@ -38,14 +43,22 @@ export interface Applicant {
 export class Admission {
   readonly #capacity: Capacity;
   readonly #maxDownloads: number;
+  /** What a byte that a download holds costs of the heap's quota. */
+  readonly #memoryRate: number;
   readonly #running = new Map<AbortController, string | undefined>();
+  readonly #shares = new Shares();
   readonly #events = new EventEmitter<{ idle: [] }>();
-  #downloads = 0;
   #isDraining = false;
 
-  constructor(capacity: Capacity, { maxDownloads }: { maxDownloads: number }) {
+  /** Whoever states `maxDownloads` answers for the memory that so many take. */
+  constructor(capacity: Capacity, { maxDownloads }: { maxDownloads?: number | undefined }) {
     this.#capacity = capacity;
-    this.#maxDownloads = maxDownloads;
+    this.#maxDownloads = maxDownloads ?? MAX_DOWNLOADS;
+    this.#memoryRate = maxDownloads === undefined ? capacity.memoryRate : 0;
+    capacity.heap.onFull = (bytes, asker): void => {
+      const share = asker instanceof Place ? asker.share : undefined;
+      this.#shares.makeRoom(share, bytes, (place) => place.heapBytes);
+    };
   }
 
   get requests(): number {
@@ -53,7 +66,7 @@ export class Admission {
   }
 
   get downloads(): number {
-    return this.#downloads;
+    return this.#shares.downloads;
   }
 
   /** The shares that have downloads running. */
@@ -79,24 +92,18 @@ export class Admission {
     work: (caller: Caller) => Promise<Result>,
   ): Promise<Result> {
     this.checkNotDraining();
-    const places = kind === 'download' ? 1 : 0;
-    if (this.#downloads + places > this.#maxDownloads) {
-      const detail = `all ${this.#maxDownloads} downloads that ZIPSPOUT_MAX_DOWNLOADS allows are under way; try again soon`;
-      throw new Problem('busy', detail);
-    }
     const { heap, heads } = this.#capacity;
-    const descriptors = this.#capacity.descriptors.lease();
-    const lease = heap.lease();
     const controller = new AbortController();
     const { signal } = controller;
+    const place = kind === 'download' ? this.#takePlace(share, controller) : undefined;
+    const lease = place?.lease ?? heap.lease();
     const unwatch = watch((reason) => controller.abort(reason));
     this.#running.set(controller, share);
-    this.#downloads += places;
     try {
       signal.throwIfAborted();
-      descriptors.grow(REQUEST_DESCRIPTORS);
+      lease.onRelease(this.#takeDescriptors(place));
       await lease.reserve(REQUEST_BYTES, signal);
-      const caller = { signal, lease, traceparent };
+      const caller = { signal, lease, place, traceparent };
       return await (kind === 'head' ? heads.hold(signal, () => work(caller)) : work(caller));
     } catch (error) {
       controller.abort(error);
@@ -104,11 +111,27 @@ export class Admission {
     } finally {
       unwatch();
       lease.release();
-      descriptors.release();
-      this.#downloads -= places;
       this.#running.delete(controller);
       if (this.#running.size === 0) this.#events.emit('idle');
     }
+  }
+
+  #takePlace(link: string | undefined, controller: AbortController): Place {
+    const shares = this.#shares;
+    if (shares.downloads >= this.#maxDownloads && !shares.makeRoom(link ?? NO_LINK, 1, () => 1)) {
+      const detail = `all ${this.#maxDownloads} downloads that ZIPSPOUT_MAX_DOWNLOADS allows are under way; try again soon`;
+      throw new Problem('busy', detail);
+    }
+    const { heap } = this.#capacity;
+    return new Place(link, { shares, heap, memoryRate: this.#memoryRate, controller });
+  }
+
+  /** Those of a download that has to give way are taken over before they have been closed. */
+  #takeDescriptors(place: Place | undefined): () => void {
+    const { descriptors } = this.#capacity;
+    const isFull = descriptors.used + REQUEST_DESCRIPTORS > descriptors.limit;
+    if (isFull && !this.#shares.makeRoom(place?.share, 1, () => 1)) throw descriptors.busy();
+    return descriptors.count(REQUEST_DESCRIPTORS);
   }
 
   /** Refuses new work, and waits for the rest. What outlasts `seconds` is aborted. */

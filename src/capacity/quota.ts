@@ -15,6 +15,8 @@ export class Quota {
   readonly limit: number;
   /** Asked to give back so much before a request is kept waiting. A cache answers by evicting. */
   onShortage: ((amount: number) => void) | undefined;
+  /** Asked next, for what is still missing, with the owner of the lease that wants it. */
+  onFull: ((amount: number, asker: object | undefined) => void) | undefined;
   readonly #options: QuotaOptions;
   /** In the order of their arrival. Each tries to take what it waits for. */
   readonly #waiters = new Set<() => void>();
@@ -34,8 +36,8 @@ export class Quota {
   }
 
   /** A lease that holds nothing yet. */
-  lease(): Lease {
-    return new Lease(this);
+  lease(owner?: object): Lease {
+    return new Lease(this, owner);
   }
 
   /** Runs `work` while it holds one place, for which it may wait briefly. */
@@ -61,9 +63,10 @@ export class Quota {
   }
 
   /** @internal Takes `amount` for a lease that has `held`, and tells whether there was room. */
-  take(amount: number, held: number): boolean {
+  take(amount: number, held: number, asker?: object): boolean {
     this.checkFits(held + amount);
     if (this.#used + amount > this.limit) this.onShortage?.(this.#used + amount - this.limit);
+    if (this.#used + amount > this.limit) this.onFull?.(this.#used + amount - this.limit, asker);
     if (this.#used + amount > this.limit) return false;
     this.#used += amount;
     return true;
@@ -100,7 +103,11 @@ export class Quota {
         }
       };
       const onAbort = (): void => leave(signal.reason);
-      const timer = setTimeout(() => leave(this.busy()), this.#options.waitMs);
+      // Clients may have stalled meanwhile, of which nobody is told.
+      const timer = setTimeout(() => {
+        retry();
+        if (this.#waiters.has(retry)) leave(this.busy());
+      }, this.#options.waitMs);
       signal.addEventListener('abort', onAbort);
       this.#waiters.add(retry);
     });
@@ -115,11 +122,13 @@ export class Quota {
 /** What one request, or one open plan, holds of a quota. Whoever makes one releases it. */
 export class Lease {
   readonly #quota: Quota;
+  readonly #owner: object | undefined;
   #held = 0;
   #isReleased = false;
   readonly #listeners: (() => void)[] = [];
 
-  constructor(quota: Quota) {
+  constructor(quota: Quota, owner?: object) {
+    this.#owner = owner;
     this.#quota = quota;
   }
 
@@ -166,7 +175,7 @@ export class Lease {
   /** As `grow`, but tells whether there was room. */
   tryGrow(amount: number): boolean {
     if (this.#isReleased) return true;
-    if (!this.#quota.take(amount, this.#held)) return false;
+    if (!this.#quota.take(amount, this.#held, this.#owner)) return false;
     this.#held += amount;
     return true;
   }

@@ -51,7 +51,8 @@ export class Sender {
   /** Sends one body until it is whole, fails, or `watch` aborts it. It never rejects. */
   async run(body: Body, channel: Channel, watch: Applicant['watch']): Promise<Outcome> {
     try {
-      await this.outlet.admission.run({ kind: 'download', watch }, async (caller) => {
+      const share = this.#archive.etag;
+      await this.outlet.admission.run({ kind: 'download', share, watch }, async (caller) => {
         const lease = this.#lease ?? this.outlet.heap.lease();
         lease.grow(this.#planBytes - lease.held);
         this.#lease = lease;

@@ -1,5 +1,6 @@
 import type { ByteSink } from '../../lib/io/sink.js';
 import type { Archive, WriteOptions } from '../archive/archive.js';
+import type { Place } from '../capacity/shares.js';
 import type { Body } from './ranges.js';
 
 /** How long a response whose first source has answered may stay without its head. */
@@ -15,7 +16,7 @@ export interface Channel extends ByteSink {
   fail(reason: unknown): void;
 }
 
-export interface TransmitOptions extends Pick<WriteOptions, 'signal' | 'traceparent'> {
+export interface TransmitOptions extends Pick<WriteOptions, 'signal' | 'place' | 'traceparent'> {
   earlyHeadMs?: number;
 }
 
@@ -27,10 +28,10 @@ export async function transmit(
   archive: Archive,
   body: Body,
   channel: Channel,
-  { signal, traceparent, earlyHeadMs = EARLY_HEAD_MS }: TransmitOptions,
+  { signal, place, traceparent, earlyHeadMs = EARLY_HEAD_MS }: TransmitOptions,
 ): Promise<{ skipped: number }> {
   signal.throwIfAborted();
-  const sink = new BodySink(channel, body.length);
+  const sink = new BodySink(channel, body.length, place);
   const onAbort = (): void => sink.fail(signal.reason);
   signal.addEventListener('abort', onAbort);
   const onSourceAnswered = (): void => sink.startWithin(earlyHeadMs);
@@ -38,7 +39,8 @@ export async function transmit(
     let skipped = 0;
     for (const { preamble, range } of body.parts) {
       sink.putBeforeNextWrite(preamble);
-      ({ skipped } = await archive.write(sink, { signal, range, traceparent, onSourceAnswered }));
+      const options = { signal, place, range, traceparent, onSourceAnswered };
+      ({ skipped } = await archive.write(sink, options));
     }
     if (body.epilogue) await sink.write(body.epilogue);
     await sink.end();
@@ -54,6 +56,7 @@ export async function transmit(
 /** Starts its channel at the first byte, holds a body to its length, and keeps the last byte back. */
 class BodySink implements ByteSink {
   readonly #channel: Channel;
+  readonly #place: Place | undefined;
   #remaining: number;
   #isStarted = false;
   #failure: { reason: unknown } | undefined;
@@ -62,7 +65,8 @@ class BodySink implements ByteSink {
   /** A client that has its `Content-Length` reports success, whatever happens next. */
   #lastByte = Buffer.alloc(0);
 
-  constructor(channel: Channel, length: number | undefined) {
+  constructor(channel: Channel, length: number | undefined, place: Place | undefined) {
+    this.#place = place;
     this.#channel = channel;
     this.#remaining = length ?? Infinity;
   }
@@ -99,14 +103,14 @@ class BodySink implements ByteSink {
     if (isLast) this.#lastByte = Buffer.from(chunk.subarray(-1));
     if (isLast && chunk.length === 1) return;
     this.#start(false);
-    await this.#channel.write(isLast ? chunk.subarray(0, -1) : chunk);
+    await this.#untilTaken(this.#channel.write(isLast ? chunk.subarray(0, -1) : chunk));
   }
 
   async end(): Promise<void> {
     if (this.#failure) throw this.#failure.reason;
     if (this.#remaining > 0 && this.#remaining < Infinity) throw wrongLength('shorter');
     this.#start(false);
-    await this.#channel.end(this.#lastByte);
+    await this.#untilTaken(this.#channel.end(this.#lastByte));
   }
 
   fail(reason: unknown): void {
@@ -114,6 +118,12 @@ class BodySink implements ByteSink {
     this.#failure = { reason };
     clearTimeout(this.#timer);
     if (this.#isStarted) this.#channel.fail(reason);
+  }
+
+  async #untilTaken(write: Promise<void>): Promise<void> {
+    if (this.#place) this.#place.blockedSince = performance.now();
+    await write;
+    if (this.#place) this.#place.blockedSince = undefined;
   }
 
   #start(isEarly: boolean): void {

@@ -80,7 +80,9 @@ export const apiTable = archiverTable.extend({
   clientTimeout: seconds(0.01)
     .prefault('300')
     .describe('seconds that a client may send or take nothing'),
-  maxDownloads: wholeNumber(1).prefault('1000').describe('downloads at one time'),
+  maxDownloads: wholeNumber(1)
+    .optional()
+    .describe('downloads at one time; by default as many as fit in memory, up to 1000'),
   shutdownGrace: seconds(0)
     .prefault('300')
     .describe('seconds that downloads get to finish after SIGTERM'),

@@ -21,7 +21,7 @@ export interface Retention {
 
 /** `lease` pays for the plan while it is open. `signal` aborts when nobody waits for it any more. */
 export type Load<Open extends OpenPlan> = (
-  opener: Required<Omit<Caller, 'traceparent'>>,
+  opener: Required<Pick<Caller, 'signal' | 'lease'>>,
 ) => Promise<Open>;
 
 interface Slot {
