@@ -160,7 +160,8 @@ paths:
               schema:
                 $ref: "#/components/schemas/Problem"
         "422":
-          description: "`source_unsupported`, `zip64_required`, `size_mismatch`, `crc_mismatch`"
+          description: "`source_unsupported`, `zip64_required`, `size_mismatch`, `crc_mismatch`,
+            `digest_mismatch`"
           content:
             application/problem+json:
               schema:
@@ -318,6 +319,40 @@ paths:
             default: UTC
             examples:
               - Europe/Berlin
+        - name: checksums
+          in: query
+          description: Adds `SHA256SUMS` or its like, which `sha256sum -c` checks. In a bag, it chooses the
+            algorithm.
+          schema:
+            type: string
+            enum:
+              - md5
+              - sha1
+              - sha256
+              - sha512
+        - name: bagit
+          in: query
+          description: Makes the archive a BagIt bag (RFC 8493). An object gives the labels of its
+            `bag-info.txt`.
+          schema:
+            examples:
+              - Source-Organization: Example University
+            anyOf:
+              - type: boolean
+              - type: object
+                propertyNames:
+                  type: string
+                additionalProperties:
+                  anyOf:
+                    - type:
+                        - string
+                        - number
+                    - readOnly: true
+                      type: array
+                      items:
+                        type:
+                          - string
+                          - number
         - name: reference
           in: query
           description: Your own label, for log lines, a bundle's status and webhooks.
@@ -556,6 +591,40 @@ paths:
             default: UTC
             examples:
               - Europe/Berlin
+        - name: checksums
+          in: query
+          description: Adds `SHA256SUMS` or its like, which `sha256sum -c` checks. In a bag, it chooses the
+            algorithm.
+          schema:
+            type: string
+            enum:
+              - md5
+              - sha1
+              - sha256
+              - sha512
+        - name: bagit
+          in: query
+          description: Makes the archive a BagIt bag (RFC 8493). An object gives the labels of its
+            `bag-info.txt`.
+          schema:
+            examples:
+              - Source-Organization: Example University
+            anyOf:
+              - type: boolean
+              - type: object
+                propertyNames:
+                  type: string
+                additionalProperties:
+                  anyOf:
+                    - type:
+                        - string
+                        - number
+                    - readOnly: true
+                      type: array
+                      items:
+                        type:
+                          - string
+                          - number
         - name: reference
           in: query
           description: Your own label, for log lines, a bundle's status and webhooks.
@@ -741,7 +810,8 @@ paths:
               schema:
                 $ref: "#/components/schemas/Problem"
         "422":
-          description: "`source_unsupported`, `zip64_required`, `size_mismatch`, `crc_mismatch`"
+          description: "`source_unsupported`, `zip64_required`, `size_mismatch`, `crc_mismatch`,
+            `digest_mismatch`"
           content:
             application/problem+json:
               schema:
@@ -1359,6 +1429,36 @@ components:
             time is kept beside them. The default is `"UTC"`.
           examples:
             - Europe/Berlin
+        checksums:
+          description: Adds `SHA256SUMS` or its like, which `sha256sum -c` checks. In a bag, it chooses the
+            algorithm.
+          type: string
+          enum:
+            - md5
+            - sha1
+            - sha256
+            - sha512
+        bagit:
+          description: Makes the archive a BagIt bag (RFC 8493). An object gives the labels of its
+            `bag-info.txt`.
+          examples:
+            - Source-Organization: Example University
+          anyOf:
+            - type: boolean
+            - type: object
+              propertyNames:
+                type: string
+              additionalProperties:
+                anyOf:
+                  - type:
+                      - string
+                      - number
+                  - readOnly: true
+                    type: array
+                    items:
+                      type:
+                        - string
+                        - number
         reference:
           description: Your own label, for log lines, a bundle's status and webhooks.
           examples:
@@ -1473,6 +1573,18 @@ components:
             - cbf43926
           minimum: 0
           maximum: 4294967295
+        md5:
+          type: string
+          description: The MD5 digest, in hex or base64. It is verified, never trusted.
+        sha1:
+          type: string
+          description: The SHA-1 digest, in hex or base64. It is verified, never trusted.
+        sha256:
+          type: string
+          description: The SHA-256 digest, in hex or base64. It is verified, never trusted.
+        sha512:
+          type: string
+          description: The SHA-512 digest, in hex or base64. It is verified, never trusted.
         mtime:
           type:
             - integer

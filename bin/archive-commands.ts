@@ -38,6 +38,8 @@ export function registerPack(program: Command): void {
       "the zone of a ZIP's DOS times, such as Europe/Berlin (default: UTC)",
     )
     .option('--reproducible', 'the same bytes on any machine, with fixed times and modes')
+    .option('--checksums <algorithm>', 'add SHA256SUMS or its like: md5, sha1, sha256 or sha512')
+    .option('--bagit', 'make the archive a BagIt bag')
     .option('--root <folder>', "where a manifest's paths start, and must stay (default: .)")
     .option('--allow-urls <list>', 'origins or URL prefixes that a manifest may name, or *')
     .option('--s3-buckets <list>', 'S3 buckets that a manifest may name')

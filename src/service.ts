@@ -8,6 +8,7 @@ import type { BundleStore, WarningListener } from './bundles/stores/store.js';
 import type { Caller } from './capacity/admission.js';
 import { checkSpool } from './capacity/spool-check.js';
 import type { Manifest } from './manifest/schema.js';
+import { mayLackDigests } from './plan/checksums/lists.js';
 import type { ApiSettings } from './settings/settings.js';
 
 export interface ServiceEvents extends ArchiverSetup {
@@ -44,13 +45,14 @@ export class Service {
     return this.archiver.planFolder(path, manifest, caller);
   }
 
-  /** Makes a bundle once there is a place for that, and for measuring it if the manifest insists. */
+  /** Makes a bundle once there is a place for that, and for reading its files if it may have to. */
   createBundle(manifest: Manifest, caller: Caller): Promise<NewBundle> {
     const { creations, measurements } = this.archiver.capacity;
     const lane = originsOf(manifest);
     const create = (): Promise<NewBundle> =>
       creations.hold(lane, caller.signal, () => this.bundles.create(manifest, caller));
-    return manifest.measure === true ? measurements.hold(lane, caller.signal, create) : create();
+    const readsFiles = manifest.measure === true || mayLackDigests(manifest);
+    return readsFiles ? measurements.hold(lane, caller.signal, create) : create();
   }
 
   openBundle(id: string, caller: Caller): Promise<Bundle> {

@@ -1,6 +1,7 @@
 import { usableCores } from './cgroup.js';
 import { FairQueue } from './fair-queue.js';
 import {
+  type Affinity,
   InlineRunner,
   type Runner,
   type RunnerEvents,
@@ -18,7 +19,11 @@ const JOBS_PER_THREAD = 2;
 /** A thread takes about 10 MiB, so on a large machine the others start only when there is work. */
 const EARLY_THREADS = 4;
 
-export type Job<Input, Output> = (input: Input, signal?: AbortSignal) => Promise<Output>;
+export type Job<Input, Output> = (
+  input: Input,
+  signal?: AbortSignal,
+  affinity?: Affinity,
+) => Promise<Output>;
 
 const runners = new Set<Runner>();
 const waiting = new FairQueue<Ticket>();
@@ -40,10 +45,11 @@ export function onThreads<Input, Output>(
   run: (input: Input) => Output,
 ): Job<Input, Output> {
   modules.add(moduleUrl);
-  return (input, signal) =>
+  return (input, signal, affinity) =>
     new Promise((resolve, reject) => {
       const request = { module: moduleUrl, name, input };
-      waiting.push(signal ? ownerOf(signal) : ANYONE, { request, run, signal, resolve, reject });
+      const ticket = { request, run, signal, affinity, resolve, reject };
+      waiting.push(signal ? ownerOf(signal) : ANYONE, ticket);
       dispatch();
     });
 }
@@ -68,8 +74,16 @@ function dispatch(): void {
     if (!runner) return;
     const ticket = waiting.shift() as Ticket;
     if (ticket.signal?.aborted) ticket.reject(ticket.signal.reason);
-    else runner.send(ticket);
+    else send(ticket, runner);
   }
+}
+
+function send(ticket: Ticket, free: Runner): void {
+  const { affinity } = ticket;
+  if (affinity) affinity.runner ??= free;
+  const runner = affinity?.runner ?? free;
+  if (runners.has(runner)) runner.send(ticket);
+  else ticket.reject(new Error('a worker thread has stopped'));
 }
 
 function leastBusy(): Runner | undefined {

@@ -22,8 +22,14 @@ export interface Ticket {
   /** The function that `request` names. */
   run(input: unknown): unknown;
   signal: AbortSignal | undefined;
+  affinity?: Affinity;
   resolve(output: unknown): void;
   reject(reason: unknown): void;
+}
+
+/** Jobs that share one of these run where the first of them did, and so can share state. */
+export interface Affinity {
+  runner?: Runner;
 }
 
 /** A place where jobs run, one at a time and in the order they were sent. */

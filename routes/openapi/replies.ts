@@ -28,6 +28,7 @@ export const MANIFEST_PROBLEMS: ProblemCode[] = [
   'manifest_too_large',
   'size_mismatch',
   'crc_mismatch',
+  'digest_mismatch',
   'origin_failed',
   'origin_timeout',
 ];

@@ -18,6 +18,8 @@ export const FOLDER_OPTIONS = [
   'names',
   'links',
   'timeZone',
+  'checksums',
+  'bagit',
   'reference',
 ] as const;
 export const FOLDER_FILTERS = ['include', 'exclude'] as const;

@@ -5,6 +5,7 @@ import { asProblem } from '../base/source-faults.js';
 import type { Caller } from '../capacity/admission.js';
 import type { Lease } from '../capacity/quota.js';
 import { NO_LINK } from '../capacity/shares.js';
+import { pendingLists, withLists } from '../plan/checksums/lists.js';
 import { checkArchiveSize } from '../plan/limits.js';
 import { type Plan, storagesOf } from '../plan/plan.js';
 import { inScope, type Limits, type Resources, type Scope } from '../plan/scope.js';
@@ -58,7 +59,10 @@ export async function extentOf(plan: Plan, limits: Limits, signal: AbortSignal):
   const { container, wrapper } = FORMATS[plan.options.format];
   const wrappedSize = wrapper?.sizeOf(plan);
   const canHaveLength = !wrapper || wrappedSize !== undefined;
-  const layout = canHaveLength ? await Layout.of(plan, container, signal) : undefined;
+  // The lines of digests that are still to be found have a known length.
+  const layout = canHaveLength
+    ? await Layout.of(await withLists(plan, signal, '0'), container, signal)
+    : undefined;
   const size = wrappedSize ?? layout?.size;
   checkArchiveSize(size ?? 0, limits);
   return { layout, size };
@@ -104,7 +108,7 @@ export class PlannedArchive implements Archive {
     this.filename = plan.options.filename;
     this.format = plan.options.format;
     this.mediaType = FORMATS[this.format].mediaType;
-    this.entries = plan.entries.length;
+    this.entries = plan.entries.length + pendingLists(plan);
     this.size = size;
     this.acceptsRanges = pinning !== undefined && size !== undefined && !isEncrypted;
     this.etag = pinning && `${isEncrypted ? 'W/' : ''}"${pinning.tag}"`;

@@ -25,6 +25,7 @@ export const PROBLEM_STATUS = {
   source_unsupported: 422,
   size_mismatch: 422,
   crc_mismatch: 422,
+  digest_mismatch: 422,
   zip64_required: 422,
   internal_error: 500,
   bundle_damaged: 500,

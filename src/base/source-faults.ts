@@ -22,6 +22,7 @@ const SOURCE_FAULTS = new Set<ProblemCode>([
   'source_changed',
   'size_mismatch',
   'crc_mismatch',
+  'digest_mismatch',
   'origin_failed',
   'origin_timeout',
   'invalid_name',

@@ -49,6 +49,8 @@ type Head = BundleRecord & { heapBytes?: number };
  */
 function needsVersion3(record: BundleRecord): boolean {
   if (storagesOf(record.plan).size > 0) return true;
+  const { options, entries } = record.plan;
+  if (options.checksums || entries.some(({ digests }) => digests)) return true;
   return record.downloadLimit !== undefined;
 }
 

@@ -1,3 +1,4 @@
+import { ALGORITHMS } from '../../lib/codec/digest.js';
 import type { ArchiveFormat, GivenOptions, ManifestEntry } from './schema.js';
 
 // Fields that are each valid, but make no sense together.
@@ -8,6 +9,9 @@ export type Report = (field: string | undefined, complaint: string) => void;
 const SOURCES = ['path', 'url', 'text', 'base64', 'content'] as const;
 
 export function checkOptions(options: GivenOptions, format: ArchiveFormat, report: Report): void {
+  if (options.bagit && options.links === 'keep') {
+    report('links', 'cannot be "keep" in a bag, whose manifest can list only files');
+  }
   if (format !== 'zip') {
     reportZipOnly(options, ['password', 'encryption', 'comment'], format, report);
     if (options.zip64 === 'on') report('zip64', zipOnly(format));
@@ -68,7 +72,7 @@ function checkEmptyFolder(entry: ManifestEntry, report: Report): void {
     report(undefined, 'needs a "path", "url", "text" or "base64", or a "name" that ends in "/"');
     return;
   }
-  for (const field of ['size', 'crc32'] as const) {
+  for (const field of ['size', 'crc32', ...ALGORITHMS] as const) {
     if (entry[field]) report(field, 'does not apply to a folder');
   }
 }

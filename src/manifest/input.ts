@@ -33,6 +33,10 @@ export interface ManifestInput {
   links?: 'follow' | 'keep';
   /** The IANA zone of a ZIP's DOS times, such as `Europe/Berlin`. */
   timeZone?: string;
+  /** Adds `SHA256SUMS` or its like. In a bag, it chooses the algorithm. */
+  checksums?: 'md5' | 'sha1' | 'sha256' | 'sha512';
+  /** Makes the archive a BagIt bag. An object gives the labels of its `bag-info.txt`. */
+  bagit?: boolean | Record<string, string | number | readonly (string | number)[]>;
   /** Your own label, of up to 200 characters, for log lines, the status and webhooks. */
   reference?: string;
   /** tar only. */
@@ -88,6 +92,14 @@ export interface EntryInput {
   size?: number;
   /** A number, or hex text. It is verified, never trusted. */
   crc32?: number | string;
+  /** In hex or base64. It is verified, never trusted. */
+  md5?: string;
+  /** In hex or base64. It is verified, never trusted. */
+  sha1?: string;
+  /** In hex or base64. It is verified, never trusted. */
+  sha256?: string;
+  /** In hex or base64. It is verified, never trusted. */
+  sha512?: string;
   /** A date, a date as text, or seconds since 1970. */
   mtime?: Date | string | number;
   /** Unix permissions, such as `0o755` or `'0755'`. */

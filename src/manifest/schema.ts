@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { ALGORITHMS, type Algorithm } from '../../lib/codec/digest.js';
 import { oneOf, toBoolean, trueOrFalse, wholeNumber, withoutNulls } from '../base/lenient.js';
 import { type Destination, destinationSchema } from './destination.js';
 import type { DestinationInput, EntryInput, ManifestInput } from './input.js';
@@ -32,6 +33,12 @@ const comment = values.textUpTo(values.MAX_FIELD_BYTES);
 /** The text forms that a numeric field also takes, for the API description. */
 const orText = { type: ['integer', 'string'] };
 
+function digest(algorithm: Algorithm, title: string): z.ZodString {
+  return values
+    .digest(algorithm)
+    .describe(`The ${title} digest, in hex or base64. It is verified, never trusted.`);
+}
+
 export const entrySchema = z
   .strictObject(
     {
@@ -53,6 +60,10 @@ export const entrySchema = z
         description: 'The CRC-32, as a number or as hex text. It is verified, never trusted.',
         examples: ['cbf43926'],
       }),
+      md5: digest('md5', 'MD5'),
+      sha1: digest('sha1', 'SHA-1'),
+      sha256: digest('sha256', 'SHA-256'),
+      sha512: digest('sha512', 'SHA-512'),
       mtime: values.time.meta({
         ...orText,
         description:
@@ -169,6 +180,18 @@ export const optionsSchema = z
         "The IANA zone of a ZIP's DOS times, which Windows Explorer shows as they are. The exact time is kept beside them.",
       default: 'UTC',
       examples: ['Europe/Berlin'],
+    }),
+    checksums: oneOf(ALGORITHMS, {
+      'sha-1': 'sha1',
+      'sha-256': 'sha256',
+      'sha-512': 'sha512',
+    }).describe(
+      'Adds `SHA256SUMS` or its like, which `sha256sum -c` checks. In a bag, it chooses the algorithm.',
+    ),
+    bagit: values.bagit.meta({
+      description:
+        'Makes the archive a BagIt bag (RFC 8493). An object gives the labels of its `bag-info.txt`.',
+      examples: [{ 'Source-Organization': 'Example University' }],
     }),
     reference: values.reference.meta({
       description: "Your own label, for log lines, a bundle's status and webhooks.",

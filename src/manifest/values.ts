@@ -1,8 +1,9 @@
 import { z } from 'zod';
+import { type Algorithm, DIGEST_BYTES } from '../../lib/codec/digest.js';
 import { quote } from '../../lib/errors.js';
 import { checkCodePage } from '../../lib/names/code-pages.js';
 import { normalizeName } from '../../lib/names/names.js';
-import { integerBetween, toNumber, withoutNulls } from '../base/lenient.js';
+import { integerBetween, isRecord, toBoolean, toNumber, withoutNulls } from '../base/lenient.js';
 import { withoutSecrets } from '../base/redact.js';
 import { toBytes } from '../base/sizes.js';
 import type { EntryContent } from './input.js';
@@ -16,6 +17,7 @@ const MAX_GLOBS = 1000;
 const MAX_GLOB_LENGTH = 1024;
 const MAX_WILDCARDS = 10;
 const MAX_REFERENCE_LENGTH = 200;
+const MAX_LABEL_BYTES = 65_536;
 const FIRST_SECOND = Date.parse('0001-01-01T00:00:00Z') / 1000;
 const LAST_SECOND = Date.parse('9999-12-31T23:59:59Z') / 1000;
 
@@ -100,6 +102,62 @@ function toCrc(value: unknown): unknown {
   const crc = hex ? Number.parseInt(hex, 16) : toNumber(value);
   // Languages without unsigned integers give half of all CRCs a minus sign.
   return typeof crc === 'number' && crc < 0 && crc >= -(2 ** 31) ? crc + 2 ** 32 : crc;
+}
+
+/** Gives lower-case hex. The two spellings of one digest never have the same length. */
+export function digest(algorithm: Algorithm): z.ZodString {
+  const bytes = DIGEST_BYTES[algorithm];
+  const error = `must be ${2 * bytes} hex digits, or the same ${bytes} bytes in base64`;
+  const toHex = (given: string): string => {
+    // An S3 ETag, which is often the MD5, comes in quotes.
+    const value = given.trim().replace(/^"(.*)"$/, '$1');
+    const isEncoded = isBase64(value) && Buffer.byteLength(value, 'base64') === bytes;
+    return isEncoded ? Buffer.from(value, 'base64').toString('hex') : value.toLowerCase();
+  };
+  return z
+    .string({ error })
+    .overwrite(toHex)
+    .refine((hex) => hex.length === 2 * bytes && /^[\da-f]+$/.test(hex), { error });
+}
+
+const labelValue = z.union([z.string(), z.number()]);
+
+/** `true`, or the labels of `bag-info.txt`. A list gives a label once for each of its values. */
+export const bagit = z.preprocess(
+  (value, context) => {
+    if (!isRecord(value)) return toBoolean(value);
+    const labels = withoutNulls(value) as Record<string, unknown>;
+    const fault = faultOfLabels(labels);
+    if (fault) context.addIssue({ code: 'custom', message: fault });
+    return labels;
+  },
+  z.union(
+    [z.boolean(), z.record(z.string(), z.union([labelValue, z.array(labelValue).readonly()]))],
+    {
+      error: 'must be true, or an object of labels whose values are text or lists of text',
+    },
+  ),
+);
+
+function faultOfLabels(labels: Record<string, unknown>): string | undefined {
+  let bytes = 0;
+  for (const [label, values] of Object.entries(labels)) {
+    const shown = quote(label.slice(0, 100));
+    if (/^$|^\s|\s$|[:\p{Cc}\p{Cs}\u2028\u2029]/u.test(label)) {
+      return `has the label ${shown}, but a label holds no colon or control character, and no space at an end`;
+    }
+    if (label.toLowerCase() === 'payload-oxum')
+      return `has the label ${shown}, which zipspout sets`;
+    for (const value of Array.isArray(values) ? values : [values]) {
+      const text = typeof value === 'string' ? value : '';
+      bytes += Buffer.byteLength(`${label}: ${text}\n`);
+      if (bytes > MAX_LABEL_BYTES) return 'has more than 64 KiB of labels';
+      if (/(?![\t-\r\x85])[\p{Cc}\p{Cs}]/u.test(text)) {
+        return `has a control character or invalid Unicode in the value of ${shown}`;
+      }
+    }
+  }
+  return undefined;
 }
 
 export const time = z.preprocess(

@@ -12,6 +12,7 @@ const PLAIN_CAUSES: Partial<Record<ProblemCode, string>> = {
   source_changed: 'it changed while it was being read',
   size_mismatch: 'it does not have the expected size',
   crc_mismatch: 'it does not have the expected content',
+  digest_mismatch: 'it does not have the expected content',
   origin_timeout: 'its storage did not answer in time',
   invalid_name: 'its name cannot be written',
 };

@@ -1,4 +1,5 @@
 import type { Codec } from '../../lib/codec/deflate-block.js';
+import type { Algorithm, Digests } from '../../lib/codec/digest.js';
 import type { Compression } from '../../lib/zip/write/compression.js';
 import type { ProblemCode } from '../base/problem.js';
 import type { Manifest } from '../manifest/schema.js';
@@ -39,6 +40,16 @@ export interface PlanOptions
   bufferLimit: number;
   /** For entries without a time of their own, in seconds since the epoch. */
   time: number;
+  checksums?: Checksums;
+}
+
+/** How an archive lists the digests of its files: in a checksum file, or as a bag. */
+export interface Checksums {
+  algorithm: Algorithm;
+  /** That of the checksum file. */
+  fileName?: string;
+  /** Present for a bag: the caller's lines of `bag-info.txt`. */
+  bagInfo?: string;
 }
 
 export interface PlanEntry extends Pin {
@@ -49,6 +60,11 @@ export interface PlanEntry extends Pin {
   crc32?: number;
   /** `crc32` was found by reading, so a mismatch means that the source has changed. */
   wasRead?: boolean;
+  digests?: Digests;
+  /** `digests` were found or verified by reading, so a mismatch means that the source has changed. */
+  wasHashed?: boolean;
+  /** It is there for the plan's `checksums`, and made from the other entries. */
+  isList?: boolean;
   /** Absent only where the origin's `Last-Modified` may still give it. */
   mtime?: number;
   mode?: number;

@@ -4,6 +4,8 @@ import { asProblem } from '../base/source-faults.js';
 import { utcOffsetAt } from '../base/time-zones.js';
 import { PRICE } from '../capacity/prices.js';
 import type { Manifest } from '../manifest/schema.js';
+import { checksumsOf, listedBytes } from './checksums/lists.js';
+import { verifyKnownContent } from './checksums/stated.js';
 import { Draft } from './draft.js';
 import { expandEntries } from './expand/manifest-entries.js';
 import { checkPlan } from './limits.js';
@@ -82,11 +84,17 @@ async function settle(manifest: Manifest, scope: Scope, request: PlanRequest): P
   try {
     await expandEntries(draft);
     await askSources(draft);
+    await verifyKnownContent(draft);
     const listName = await settleNames(draft);
     settleMimetype(draft);
     if (isPortable(draft)) for (const entry of draft.entries) openToOwner(entry);
     const options = optionsOf(draft, request);
     if (draft.isPinned || manifest.reproducible) await fixTimes(draft, options);
+    const checksums = checksumsOf(manifest, draft.entries);
+    if (checksums) {
+      options.checksums = checksums;
+      for (const entry of draft.entries) draft.meter.charge(listedBytes(entry, checksums));
+    }
     await draft.meter.pay();
     return { draft, options, listName };
   } catch (error) {

@@ -1,5 +1,5 @@
 import { FORMATS } from '../archive/formats/formats.js';
-import { hasUnprovenCrc } from '../archive/pins/source-index.js';
+import { hasUnprovenCrc, hasUnprovenDigests } from '../archive/pins/source-index.js';
 import type { PlannedArchive } from '../archive/planned-archive.js';
 import { type S3Target, WriteRefused } from '../sources/s3/multipart.js';
 import { MAX_COPIES, MIN_PART, type StoredFile } from './cuts.js';
@@ -9,7 +9,8 @@ const QUESTIONS_AT_ONCE = 16;
 
 /**
  * The large files that the destination's store can copy into the archive, in their order. Nobody
- * reads those, so a CRC that the archive shows, or that the manifest states, has to be proven already.
+ * reads those, so a CRC or digest that the archive shows, or that the manifest states, has to be
+ * proven already.
  */
 export async function findCopies(
   archive: PlannedArchive,
@@ -24,6 +25,7 @@ export async function findCopies(
     const { location, version, size = 0 } = entry;
     if (location?.kind !== 's3' || version === undefined || size < MIN_PART) return [];
     if (location.storage !== target.location.storage) return [];
+    if (hasUnprovenDigests(entry)) return [];
     if (container.formOf(entry, plan.options)?.kind !== 'stored') return [];
     return { entry, index, size, file: { location, version, ...layout.dataOf(index) } };
   });

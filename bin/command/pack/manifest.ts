@@ -29,6 +29,8 @@ export interface PackFlags extends PasswordFlags, PathFlags {
   reproducible?: boolean;
   names?: string;
   timeZone?: string;
+  checksums?: string;
+  bagit?: boolean;
   root?: string;
   allowUrls?: string;
   s3Buckets?: string;
@@ -67,6 +69,9 @@ export async function toManifest(
     names,
     links,
     timeZone,
+    checksums: flags.checksums,
+    // The flag keeps the labels that a manifest gives.
+    bagit: flags.bagit && (isRecord(document.bagit) ? document.bagit : true),
     password,
   };
   const set = Object.entries(fields).filter(([, value]) => value !== undefined);

@@ -1,5 +1,6 @@
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { crc32 } from '../../codec/crc32.js';
+import { type Algorithm, type Digests, digestsOf } from '../../codec/digest.js';
 import { errorCode } from '../../errors.js';
 import { BLOCK_SIZE } from '../../memory/pool.js';
 import { onThreads } from '../../threads/jobs.js';
@@ -14,12 +15,14 @@ import { faultOfOpen, type PinnedFile, type Root, under } from './pinned-file.js
 
 export interface SmallFile extends PinnedFile, CompressionSettings {
   size: number;
+  /** Those by which it is to be hashed. */
+  algorithms?: Algorithm[];
 }
 
 export interface Batch {
   /** The data of the files that could be read, one after the other. */
   memory: ArrayBuffer;
-  results: (EncodedBlock | FileFault)[];
+  results: ((EncodedBlock & { digests?: Digests }) | FileFault)[];
 }
 
 /**
@@ -35,9 +38,10 @@ export function readBatch(job: { root: Root; files: SmallFile[]; memory: ArrayBu
       readsExactly(fd, space.subarray(0, file.size + 1), file.size, 0),
     );
     if (fault) return fault;
+    const digests = file.algorithms && digestsOf(space.subarray(0, file.size), file.algorithms);
     const block = encodeBlock(space, file.size, file);
     offset += block.compressedSize;
-    return block;
+    return digests ? { ...block, digests } : block;
   });
   return { memory, results };
 }

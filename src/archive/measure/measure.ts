@@ -3,10 +3,12 @@ import { Problem } from '../../base/problem.js';
 import { asProblem, isSourceFault } from '../../base/source-faults.js';
 import { MAX_FAULTS } from '../../manifest/fault-list.js';
 import type { Manifest } from '../../manifest/schema.js';
+import { lackingDigest, pendingLists, withLists } from '../../plan/checksums/lists.js';
 import type { Plan, PlanEntry, PlanOptions } from '../../plan/plan.js';
 import type { PinnedPlan } from '../../plan/planner.js';
 import type { Scope } from '../../plan/scope.js';
 import { FORMATS } from '../formats/formats.js';
+import { TAR } from '../formats/tar.js';
 import { ZIP } from '../formats/zip.js';
 import { hasUnprovenCrc } from '../pins/source-index.js';
 import { Layout } from '../ranges/layout.js';
@@ -20,10 +22,38 @@ import { measureEntries } from './zip-entries.js';
 const PINNED_CODEC = 'pako';
 
 /**
- * Gives a pinned plan a length, as far as the manifest's `measure` allows. A source that fails
- * meanwhile is treated as one that failed while it was pinned.
+ * Gives a pinned plan a length, as far as the manifest's `measure` allows, and its lists of digests.
+ * A source that fails meanwhile is treated as one that failed while it was pinned.
  */
 export async function measure(pinned: PinnedPlan, manifest: Manifest, scope: Scope): Promise<Plan> {
+  const plan = await measureLengths(pinned, manifest, scope);
+  if (pendingLists(plan) === 0) return plan;
+  return withLists(await withAllDigests(plan, pinned, maxFaultsOf(manifest), scope), scope.signal);
+}
+
+/** Reads the files whose digests were neither stated nor found while lengths were measured. */
+async function withAllDigests(
+  plan: Plan,
+  pinned: PinnedPlan,
+  maxFaults: number,
+  scope: Scope,
+): Promise<Plan> {
+  const lacking = plan.entries.filter((entry) => lackingDigest(entry, plan.options));
+  if (lacking.length === 0) return plan;
+  // A measured entry is a copy, and known by the location that it shares with the pinned one.
+  const known = new Map(plan.entries.map((entry) => [entry.location ?? entry, entry]));
+  // As for a tar, so that nothing is compressed or summed.
+  const reading = new Reading({ ...plan, entries: lacking }, TAR, scope);
+  const faults = await readThrough(reading, maxFaults, (entry) => {
+    known.set(entry.location ?? entry, { ...entry, ...reading.digests.learnedOf(entry) });
+  });
+  const rest = faults.size > 0 ? pinned.without(faults) : plan;
+  const entries = rest.entries.map((entry) => known.get(entry.location ?? entry) ?? entry);
+  // Faults make a new list of missing files, which lacks its digest in turn.
+  return withAllDigests({ ...rest, entries, options: plan.options }, pinned, maxFaults, scope);
+}
+
+async function measureLengths(pinned: PinnedPlan, manifest: Manifest, scope: Scope): Promise<Plan> {
   const { container, wrapper } = FORMATS[manifest.format];
   if (!manifest.measure) return pinned.plan;
   if (wrapper) return measureWrapped(pinned, manifest, scope);
@@ -58,7 +88,8 @@ async function isWithinLimits(plan: Plan, { limits, signal }: Scope): Promise<bo
   const { maxArchiveSize = Infinity } = limits;
   if (maxArchiveSize === Infinity && plan.options.zip64 !== 'off') return true;
   try {
-    return ((await Layout.of(plan, ZIP, signal))?.size ?? 0) <= maxArchiveSize;
+    const whole = await withLists(plan, signal, '0');
+    return ((await Layout.of(whole, ZIP, signal))?.size ?? 0) <= maxArchiveSize;
   } catch (error) {
     if (error instanceof Problem && error.code === 'zip64_required') return false;
     throw error;
@@ -103,10 +134,13 @@ export async function measureWhole(plan: Plan, scope: Scope): Promise<Plan> {
   const job = { plan, scope, output: ByteOutput.nowhere() };
   try {
     const gzip = await wrapper?.write(job, (to) => writeContainer(reading, to));
-    const entries = plan.entries.map((entry) =>
-      hasUnprovenCrc(entry) ? { ...entry, wasRead: true } : entry,
-    );
-    return { ...plan, entries, gzip };
+    const entries = plan.entries.map((entry) => {
+      const proven = hasUnprovenCrc(entry) ? { ...entry, wasRead: true } : entry;
+      const learned = reading.digests.learnedOf(entry);
+      return learned ? { ...proven, ...learned } : proven;
+    });
+    // The same lists have just been written from the same digests.
+    return await withLists({ ...plan, entries, gzip }, scope.signal);
   } catch (error) {
     throw asProblem(error);
   }

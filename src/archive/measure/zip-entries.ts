@@ -44,7 +44,7 @@ export async function measureEntries(
     const settled = keepsBytes
       ? asEncoded(entry, content, lengths)
       : inShortestForm(entry, content, lengths, isForced);
-    measured.set(entry, settled);
+    measured.set(entry, Object.assign(settled, reading.digests.learnedOf(entry)));
     blocks.delete(index);
   });
   return { measured, faults };

@@ -24,10 +24,11 @@ export interface UnstoredOptions {
   openNotes?: (identity: string) => NoteStore;
 }
 
-/** What measuring has added to a pinned plan. It holds no location and no password. */
+/** What measuring has added to a pinned plan. It holds no source's location and no password. */
 interface Measurement extends Pick<Plan, 'gzip'> {
   options: Pick<Plan['options'], 'codec' | 'compression'>;
   entries: Map<number, Partial<PlanEntry>>;
+  lists: PlanEntry[];
 }
 
 interface Measured extends OpenPlan, Extent {
@@ -63,7 +64,8 @@ export async function planUnstored(
     );
     plan = own;
     const measurement = measurementOf(pinned, own);
-    const measuredBytes = dataBytes([own.gzip, [...(measurement?.entries.values() ?? [])]]);
+    const added = [...(measurement?.entries.values() ?? [])];
+    const measuredBytes = dataBytes([own.gzip, added, measurement?.lists]);
     await lease?.reserve(openBytes(own) + measuredBytes, signal);
     const extent = await extentOf(own, resources.limits, signal);
     const { ofBytes, ofNotes } =
@@ -94,17 +96,21 @@ function measurementOf({ plan: pinned }: PinnedPlan, plan: Plan): Measurement | 
   if (plan.missing.length !== pinned.missing.length) return undefined;
   const entries = new Map<number, Partial<PlanEntry>>();
   for (const [index, entry] of plan.entries.entries()) {
-    if (entry === pinned.entries[index]) continue;
+    if (entry === pinned.entries[index] || entry.isList) continue;
     const { size, crc32, wasRead, compression, blocks, hasDescriptor } = entry;
-    entries.set(index, { size, crc32, wasRead, compression, blocks, hasDescriptor });
+    const hashed = entry.digests && { digests: entry.digests, wasHashed: entry.wasHashed };
+    entries.set(index, { size, crc32, wasRead, compression, blocks, hasDescriptor, ...hashed });
   }
   const { codec, compression } = plan.options;
-  return { options: { codec, compression }, gzip: plan.gzip, entries };
+  const lists = plan.entries.slice(pinned.entries.length);
+  return { options: { codec, compression }, gzip: plan.gzip, entries, lists };
 }
 
-function withMeasurement(pinned: Plan, { options, gzip, entries: added }: Measurement): Plan {
+function withMeasurement(pinned: Plan, measurement: Measurement): Plan {
+  const { options, gzip, entries: added, lists } = measurement;
   const entries = pinned.entries.map((entry, index) =>
     added.has(index) ? { ...entry, ...added.get(index) } : entry,
   );
+  entries.push(...lists);
   return { ...pinned, options: { ...pinned.options, ...options }, gzip, entries };
 }

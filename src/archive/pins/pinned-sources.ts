@@ -114,12 +114,16 @@ export class PinnedSources {
     if (fault.code === 'source_changed') this.files?.suspect(source);
     const isWrong =
       fault.code === 'crc_mismatch' ||
+      fault.code === 'digest_mismatch' ||
       fault.code === 'size_mismatch' ||
       (!hasVersion && ['source_changed', 'source_unsupported'].includes(fault.code));
     if (!isWrong) return fault;
 
     const isPinnedByBytes = source === index ? entry.wasRead : !hasVersion;
-    const wasStated = entry.crc32 !== undefined && !isPinnedByBytes;
+    const wasStated =
+      fault.code === 'digest_mismatch'
+        ? !entry.wasHashed
+        : entry.crc32 !== undefined && !isPinnedByBytes;
     const detail = `${quote(entry.name)} has changed since the link was made`;
     const isUnsteady = !hasVersion && entry.location?.kind === 'http';
     const changed = isUnsteady ? unsteadyFault(entry.name) : new Problem('source_changed', detail);

@@ -58,6 +58,11 @@ export function isVersioned({
   return version !== undefined || location?.kind === 'inline';
 }
 
+/** Whether an entry's digests rest on the manifest's word alone. */
+export function hasUnprovenDigests({ digests, wasHashed }: PlanEntry): boolean {
+  return digests !== undefined && !wasHashed;
+}
+
 /** Whether an entry's CRC rests on the manifest's word alone. */
 export function hasUnprovenCrc({ crc32, wasRead, location }: Omit<PlanEntry, 'name'>): boolean {
   return crc32 !== undefined && !wasRead && location?.kind !== 'inline';

@@ -3,7 +3,13 @@ import type { Plan } from '../../plan/plan.js';
 import type { ByteRange } from '../../sources/source.js';
 import type { EntryData, Form } from '../formats/format.js';
 import { FORMATS } from '../formats/formats.js';
-import { entryAt, hasUnprovenCrc, isVersioned, sourceOf } from '../pins/source-index.js';
+import {
+  entryAt,
+  hasUnprovenCrc,
+  hasUnprovenDigests,
+  isVersioned,
+  sourceOf,
+} from '../pins/source-index.js';
 import type { Excerpt, Reading } from '../read/reading.js';
 import type { QueueSlot } from '../read/scheduler.js';
 import type { Layout } from './layout.js';
@@ -39,12 +45,23 @@ export async function readExcerpt(
       ? await reading.open(index, { range: span.plain, signal: slot.signal, isAhead: slot.isAhead })
       : undefined;
   // No client gets all of an entry unless the one request that takes its end has verified it.
-  const mustVerify = data.end === form.length && hasUnprovenCrc(entry);
-  const settle = async (): Promise<void> =>
+  const takesEnd = data.end === form.length;
+  const mustHash = takesEnd && hasUnprovenDigests(entry);
+  const mustSum = needsCrc || (takesEnd && hasUnprovenCrc(entry));
+  const settle = async (): Promise<void> => {
+    if (mustHash) await hashWhole(reading, index, slot);
+    if (!mustSum) return;
     new Tally(entry.name, entry).verify({ size: entry.size ?? 0, crc32: await findCrc() });
+  };
   const chunks = opened?.chunks ?? [];
-  const plain = mustVerify || needsCrc ? beforeLastChunk(chunks, end - start, settle) : chunks;
+  const plain = mustHash || mustSum ? beforeLastChunk(chunks, end - start, settle) : chunks;
   return container.dataOf(entry, form, withGaps(span, plain, form.length), knownCrc);
+}
+
+/** Digests cannot be joined from those of ranges, as CRCs can, so the source is read from its start. */
+async function hashWhole(reading: Reading, index: number, { signal }: QueueSlot): Promise<void> {
+  const { chunks } = await reading.open(index, { signal });
+  for await (const _ of reading.digests.watch(index, chunks, reading.entryAt(index).size));
 }
 
 /** How to make a range of an entry's data from its source. */

@@ -6,6 +6,7 @@ import type { ByteRange, OpenSource } from '../../sources/source.js';
 import type { Container, EntryData } from '../formats/format.js';
 import type { PinnedSources, SendRequest } from '../pins/pinned-sources.js';
 import { entryAt, expectationsOf, sourceAt, sourceOf } from '../pins/source-index.js';
+import { EntryDigests } from './digests.js';
 
 /** What a range takes of an entry, where that is not all of its data. */
 export interface Excerpt {
@@ -43,6 +44,7 @@ export class Reading {
   readonly container: Container;
   readonly scope: Scope;
   readonly pins: PinnedSources | undefined;
+  readonly digests: EntryDigests;
   readonly #options: ReadingOptions;
   #first: number | undefined;
   #hasAnswered = false;
@@ -52,6 +54,7 @@ export class Reading {
     this.container = container;
     this.scope = scope;
     this.pins = options.pins;
+    this.digests = new EntryDigests(plan, scope);
     this.#options = options;
   }
 

@@ -49,7 +49,8 @@ async function readAll(
   checkArchiveSize(size ?? 0, scope.limits);
 
   let isDrained = false;
-  let chunks = limited(slot.paced(opened.chunks), scope.limits, () => (isDrained = true));
+  const watched = reading.digests.watch(index, opened.chunks, size);
+  let chunks = limited(slot.paced(watched), scope.limits, () => (isDrained = true));
   if (pins && !isVersioned(entry) && size && crc32 !== undefined) {
     chunks = verifyFirst({ name, size, crc32 }, chunks, plan.options, scope.scratch);
   }

@@ -71,7 +71,9 @@ async function readBatch(
     const { compression: asked, level, codec } = container.compressionOf(entry, plan.options);
     const compression = kept[place] ? 'store' : asked;
     const version = pins?.files?.versionOf(index) ?? entry.version;
-    return { path: pathOf(entry), size: entry.size ?? 0, version, compression, level, codec };
+    const file = { path: pathOf(entry), size: entry.size ?? 0, version, compression, level, codec };
+    const algorithms = reading.digests.algorithmsFor(index);
+    return algorithms ? { ...file, algorithms } : file;
   });
   const batch = await sources.local.readBatch(files, scratch.take(bytes).buffer, signal);
   reading.noteAnswered(indexes[0] ?? 0);
@@ -92,6 +94,7 @@ async function readBatch(
     end += data.length;
     try {
       settleCrc(reading, index, block.crc32);
+      if (block.digests) reading.digests.settle(index, block.digests);
       if (block.method === METHOD.deflated) caches[place]?.put(0, block.crc32, data);
       return kept[place] ? { ...block, kept: kept[place] } : block;
     } catch (fault) {

@@ -1,3 +1,4 @@
+import { Hasher } from '../../../lib/codec/digest.js';
 import { CHUNK, WHOLE_FILE } from '../../../lib/memory/policy.js';
 import type { Parcel } from '../../../lib/memory/scratch.js';
 import { fileProblem } from '../../sources/local/local-files.js';
@@ -42,6 +43,8 @@ export async function readWholeFile(
   }
   const parcels: Parcel[] = [];
   const skipsSum = !container.hasCrcs && !pins && entry.crc32 === undefined;
+  const algorithms = reading.digests.algorithmsFor(index);
+  const hasher = algorithms && new Hasher(algorithms, signal);
   let crc32 = 0;
   try {
     await pins?.files?.prove([index], scope);
@@ -53,17 +56,21 @@ export async function readWholeFile(
       const range = { start, end: start + buffer.length };
       const job = { file, range, sum: crc32, skipsSum, memory: buffer.buffer };
       const { memory = job.memory, sum } = await sources.local.sumRange(job, signal);
-      parcels.push(scratch.park(Buffer.from(memory, 0, range.end - start)));
+      const bytes = Buffer.from(memory, 0, range.end - start);
+      parcels.push(scratch.park(hasher ? await hasher.add(bytes, range.end === size) : bytes));
       sources.count(range.end - start);
       if (typeof sum === 'string') throw fileProblem(file.path, sum);
       crc32 = sum;
     }
     settleCrc(reading, index, crc32);
+    if (hasher) reading.digests.settle(index, hasher.digests ?? {});
     const form = { kind: 'stored', length: size } as const;
     return { index, data: container.dataOf(entry, form, scratch.drain(parcels), () => crc32) };
   } catch (fault) {
     for (const buffer of empty) scratch.give(buffer);
     for (const parcel of parcels) await scratch.discard(parcel);
     return { index, fault };
+  } finally {
+    hasher?.close();
   }
 }

@@ -2,7 +2,7 @@ import { ByteReader } from '../../../lib/io/byte-reader.js';
 import { BLOCK_SIZE } from '../../../lib/memory/pool.js';
 import { FLAG, LENGTH, MAX_16, METHOD } from '../../../lib/zip/records/records.js';
 import type { Body } from '../../../lib/zip/write/content.js';
-import type { MergedArchive, PlanEntry, PlanOptions } from '../../plan/plan.js';
+import type { MergedArchive, PlanEntry } from '../../plan/plan.js';
 import { checkedBy, decodeMember, seekMember } from '../../sources/merged-zip/members.js';
 import type { ByteRange, MemberLocation } from '../../sources/source.js';
 import type { Form } from '../formats/format.js';
@@ -86,7 +86,7 @@ async function* readRun(
       if (crc32 !== undefined) {
         raw = verifyFirst({ name: entry.name, size, crc32 }, raw, plan.options, scope.scratch);
       }
-      yield toResult(reading, member, bodyOf(member, raw, plan.options));
+      yield toResult(reading, member, bodyOf(reading, member, raw));
     }
     // To its end, so that the source gives back its buffers and keeps its connection.
     for await (const _ of reader.take(BLOCK_SIZE));
@@ -100,16 +100,18 @@ function toResult({ container }: Reading, { index, entry, form }: Member, body: 
 }
 
 function bodyOf(
-  { entry, location, archive, form }: Member,
+  { plan, digests }: Reading,
+  { index, entry, location, archive, form }: Member,
   raw: AsyncIterable<Uint8Array>,
-  { password, encryption }: PlanOptions,
 ): AsyncIterable<Uint8Array> {
+  const { password, encryption } = plan.options;
   const { name, size = 0, crc32 = 0, kept } = entry;
   const decode = (chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array> =>
-    decodeMember(name, { size, crc32 }, location, chunks);
+    digests.watch(index, decodeMember(name, { size, crc32 }, location, chunks), size);
   if (form.kind !== 'copied') return decode(raw);
   if ((kept?.flags ?? 0) & FLAG.encrypted) return raw;
   if (location.method === METHOD.stored) return decode(raw);
+  if (digests.algorithmsFor(index)) return checkedBy(decode, raw);
   // Inflating costs what merging is meant to save. But without a version nothing else shows a
   // change, and AES drops the CRC, by which a reader would have found damage.
   const isDoubtful = archive.version === undefined || (password && encryption !== 'zipcrypto');

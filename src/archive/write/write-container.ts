@@ -1,7 +1,9 @@
 import type { ByteOutput, Piece } from '../../../lib/io/output.js';
 import { type Body, isWhole } from '../../../lib/zip/write/content.js';
 import { isSourceFault } from '../../base/source-faults.js';
+import { Lists, pendingLists } from '../../plan/checksums/lists.js';
 import { forRecipient, missingList } from '../../plan/missing.js';
+import type { PlanEntry } from '../../plan/plan.js';
 import type { ByteRange } from '../../sources/source.js';
 import type { WriteOptions } from '../archive.js';
 import type { Writer } from '../formats/format.js';
@@ -31,6 +33,9 @@ export async function writeContainer(
   const skipped: typeof plan.missing = [];
   /** Whether any of the data of the entry in hand has gone to the output. */
   let hasSentData = false;
+  const { checksums } = options;
+  const lists = checksums && pendingLists(plan) > 0 ? new Lists(checksums, options) : undefined;
+  let { digests } = reading;
 
   const consumer: EntryConsumer = {
     async take(entry, { data, mtime }) {
@@ -39,6 +44,7 @@ export async function writeContainer(
         : data;
       await writer.add(entry, entry.mtime ?? usableTime(mtime) ?? options.time, watched);
       hasSentData = false;
+      lists?.add(entry, container.sumsOf(data).size, digests.foundFor(entry));
       onEntry?.(entry.name, container.sumsOf(data).size);
     },
     skips({ name }, fault) {
@@ -65,15 +71,16 @@ export async function writeContainer(
   await pins?.files?.check(span, scope);
   await readEntries(reading, span, consumer);
   const missing = [...plan.missing, ...skipped];
+  const append = (entries: PlanEntry[]): Promise<void> => {
+    const held = { ...options, bufferPerEntry: true };
+    const more = new Reading({ ...plan, entries, options: held }, container, scope);
+    digests = more.digests;
+    return readEntries(more, { first: 0, end: entries.length }, consumer);
+  };
   if (missingListName !== undefined && missing.length > 0) {
-    const entries = [missingList(missingListName, missing, options.time)];
-    const list = new Reading(
-      { ...plan, entries, options: { ...options, bufferPerEntry: true } },
-      container,
-      scope,
-    );
-    await readEntries(list, { first: 0, end: 1 }, consumer);
+    await append([missingList(missingListName, missing, options.time)]);
   }
+  if (lists) await append(lists.finish());
   await writer.finish();
   return missing.length;
 }

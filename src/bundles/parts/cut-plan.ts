@@ -1,3 +1,5 @@
+import { intoBag } from '../../plan/checksums/bag.js';
+import { withLists } from '../../plan/checksums/lists.js';
 import type { Plan, PlanEntry, PlanOptions } from '../../plan/plan.js';
 
 const MAX_STEM_BYTES = 180;
@@ -11,9 +13,14 @@ export interface Cut {
 /**
  * The plan of a part or of a choice: just these entries, and only those merged zips that they read.
  * A choice from a split bundle has a cut for each part that it touches. An entry keeps its
- * `location` object, by which a choice finds it in its link's notes.
+ * `location` object, by which a choice finds it in its link's notes. A checksum file or a bag is
+ * made anew, of just these entries.
  */
-export function cutPlan(cuts: readonly Cut[], options: PlanOptions): Plan {
+export function cutPlan(
+  cuts: readonly Cut[],
+  options: PlanOptions,
+  signal: AbortSignal,
+): Promise<Plan> {
   const result: Plan = { options, entries: [], archives: [], missing: [] };
   for (const { plan, indexes } of cuts) {
     const renumbered = new Map<number, number>();
@@ -26,13 +33,17 @@ export function cutPlan(cuts: readonly Cut[], options: PlanOptions): Plan {
         ? entry
         : { ...entry, location: { ...location, archive } };
     };
-    for (const index of indexes) result.entries.push(renumber(plan.entries[index] as PlanEntry));
+    const move = intoBag(plan.options, options);
+    const last = plan.entries.findLastIndex(({ isList }) => !isList);
+    for (const index of indexes) {
+      if (index <= last) result.entries.push(move(renumber(plan.entries[index] as PlanEntry)));
+    }
     const archives = [...renumbered.keys()].flatMap((index) => plan.archives[index] ?? []);
     result.archives = result.archives.concat(archives);
-    // The list of missing files is the last entry.
-    if (indexes.at(-1) === plan.entries.length - 1) result.missing = plan.missing;
+    // The list of missing files comes last but for the lists of digests.
+    if (indexes.includes(last)) result.missing = plan.missing;
   }
-  return result;
+  return withLists(result, signal);
 }
 
 /** `photos (1 of 3).zip`. A long name is cut here, or its header would be cut at the label. */

@@ -37,6 +37,7 @@ export async function planOfPart(
   { archiver, caller }: Workplace,
 ): Promise<Plan> {
   const indexes = Array.from({ length: end - first }, (_, step) => first + step);
-  const cut = cutPlan([{ plan, indexes }], withLabel(plan.options, `${part.number} of ${part.of}`));
+  const options = withLabel(plan.options, `${part.number} of ${part.of}`);
+  const cut = await cutPlan([{ plan, indexes }], options, caller.signal);
   return plan.gzip ? archiver.measureWhole(cut, caller) : cut;
 }

@@ -1,4 +1,5 @@
 import { crc32 } from '../../../lib/codec/crc32.js';
+import { ALGORITHMS } from '../../../lib/codec/digest.js';
 import { quote } from '../../../lib/errors.js';
 import { normalizeName } from '../../../lib/names/names.js';
 import { mayNeedRepair } from '../../../lib/names/spelling.js';
@@ -9,6 +10,7 @@ import { inlineChunks } from '../../sources/inline/kind.js';
 import type { Facts, InlineLocation, Location } from '../../sources/source.js';
 import { checkStatedSize } from '../../sources/stated-size.js';
 import { sizeOf } from '../../sources/supplied/kind.js';
+import { statedDigests } from '../checksums/stated.js';
 import { type Draft, TRAIT } from '../draft.js';
 import type { PlanEntry } from '../plan.js';
 
@@ -67,6 +69,8 @@ export function addFile(
   checkStatedSize(name, given, own.size);
   if (given.size !== undefined) entry.size = given.size;
   if (given.crc32 !== undefined) entry.crc32 = given.crc32;
+  const digests = statedDigests(given);
+  if (digests) entry.digests = digests;
   addNamed(draft, index, given, entry);
 }
 
@@ -170,16 +174,17 @@ export function tidyPath(path: string): string {
   return segments.join('/') + (segments.length > 0 && path.endsWith('/') ? '/' : '');
 }
 
-/** Refuses the fields that only a single file has, and tells whether there were none. */
+/** Refuses digests and `fields`, which only a single file has, and tells whether there were none. */
 export function lacksFileFields(
   draft: Draft,
   index: number,
   given: ManifestEntry,
   fields: ('size' | 'crc32')[],
+  subject: string = given.merge ? 'a merged zip' : 'a folder',
 ): boolean {
-  const field = fields.find((key) => given[key] !== undefined);
+  const field = [...fields, ...ALGORITHMS].find((key) => given[key] !== undefined);
   if (!field) return true;
-  const detail = `it does not apply to ${given.merge ? 'a merged zip' : 'a folder'}`;
+  const detail = `it does not apply to ${subject}`;
   draft.refuse(index, '', new Problem('invalid_manifest', detail), field);
   return false;
 }

@@ -9,7 +9,15 @@ import type { Found } from '../../sources/local/find-jobs.js';
 import { fileProblem } from '../../sources/local/local-files.js';
 import { type Draft, TRAIT } from '../draft.js';
 import type { PlanEntry } from '../plan.js';
-import { addFile, addFolder, addNamed, fileName, prefixOf, toEntry } from './entries.js';
+import {
+  addFile,
+  addFolder,
+  addNamed,
+  fileName,
+  lacksFileFields,
+  prefixOf,
+  toEntry,
+} from './entries.js';
 import { addMerged, readMergedZip } from './merge.js';
 
 const LINK_ADVICE =
@@ -55,6 +63,7 @@ export function addLocal(
   const ownName = location.path === '' ? '' : lastSegmentOf(path, location.path);
   if (facts.type === 'file') return addFile(draft, index, given, { ownName, location, own: facts });
   if (facts.type === 'symlink') {
+    if (!lacksFileFields(draft, index, given, [], 'a symlink that is kept')) return;
     return addNamed(draft, index, given, toLink(draft, given, fileName(given, ownName), facts));
   }
   return addLocalFolder(draft, index, given, ownName, facts);

@@ -76,6 +76,10 @@ export function toMemberEntry(
     const how = `is compressed with ${methodName(method)}`;
     throw unsupported(`${quote(member.name)} ${how}, so it can only be copied into a ZIP`);
   }
+  if (!isEmpty && (manifest.checksums || manifest.bagit)) checkCanBeHashed(member);
+  if (manifest.bagit && member.type === 'symlink') {
+    throw unsupported(`${quote(member.name)} is a symlink, which a bag cannot hold`);
+  }
 
   const mode = modeOf(member, given);
   const mtime = given.mtime ?? Math.floor(member.mtime.getTime() / 1000);
@@ -101,6 +105,12 @@ export function toMemberEntry(
     compressedSize,
   };
   return Object.assign(fields, { location, size, crc32 });
+}
+
+function checkCanBeHashed({ name, encryption, header: { method } }: DirectoryEntry): void {
+  if (!encryption && canDecode(method)) return;
+  const how = encryption ? 'is encrypted' : `is compressed with ${methodName(method)}`;
+  throw unsupported(`${quote(name)} ${how}, so its checksum cannot be found`);
 }
 
 /** An empty member is never read, and a stored one may be read in part, so no CRC would show these. */

@@ -3,6 +3,7 @@ import { PORTABLE } from '../../../lib/names/portable.js';
 import { Renamer, type Verdict } from '../../../lib/names/renamer.js';
 import { mayNeedRepair, type Spelling, WRITABLE } from '../../../lib/names/spelling.js';
 import { dataBytes, PRICE, textBytes } from '../../capacity/prices.js';
+import { inBag, payloadFolder } from '../checksums/bag.js';
 import { type Draft, TRAIT } from '../draft.js';
 import { refuseDuplicate, renameEntry, settleDuplicates } from './duplicates.js';
 import { originalBytes } from './unknown-encoding.js';
@@ -17,14 +18,27 @@ export async function settleNames(draft: Draft): Promise<string> {
   draft.meter.giveBack();
   draft.throwIfFaulty();
 
+  if (draft.manifest.bagit) return moveIntoBag(draft, listName);
   if (isPortable(draft)) return respell(draft, PORTABLE, listName);
   const needsRepair = draft.entries.some(
     ({ name }, place) => draft.traitsAt(place) & TRAIT.found && mayNeedRepair(name),
   );
   if (needsRepair) listName = await respell(draft, WRITABLE, listName);
-  if (draft.archives.length > 0 && draft.manifest.format === 'zip')
+  // A checksum file has to spell each name as it will be extracted, which only UTF-8 makes certain.
+  const { format, checksums } = draft.manifest;
+  if (draft.archives.length > 0 && format === 'zip' && !checksums)
     await keepUnknownEncodings(draft);
   return listName;
+}
+
+async function moveIntoBag(draft: Draft, listName: string): Promise<string> {
+  const spelled = await respell(draft, inBag(isPortable(draft) ? PORTABLE : WRITABLE), listName);
+  const folder = payloadFolder(draft.manifest.filename);
+  for (const entry of draft.entries) {
+    if (draft.meter.isDue) await draft.meter.pause();
+    renameEntry(draft, entry, folder + entry.name);
+  }
+  return folder + spelled;
 }
 
 /** Tells `onFault` of each name that `spelling` would change. The caller gives back what this borrows. */
