@@ -50,7 +50,7 @@ function otherBuild(folder: string): Build {
 }
 
 async function bench(chosen: string[], { peers, scale, beside }: Options): Promise<void> {
-  requirePrograms('aria2c', 'bsdtar', 'curl', 'minio', 'nginx', 'wrk');
+  requirePrograms('aria2c', 'bsdtar', 'curl', 'minio', 'nginx', 'sha256sum', 'wrk');
   closeScopesAtExit();
   const workloads = new Workloads(scale);
   const setups = [{ build: new Build(), workloads, withPeers: peers }];

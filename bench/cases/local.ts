@@ -1,4 +1,6 @@
 // Archives of files on disk.
+import { writeFileSync } from 'node:fs';
+import { runOk } from '#support/programs.js';
 import type { PeerName } from '../peers/peers.js';
 import { asPeer, race } from '../rig/race.js';
 import type { Case } from '../rig/reading.js';
@@ -65,6 +67,26 @@ export const LOCAL_CASES: Record<string, Case> = {
     job: { entries: workloads.text(), format: 'tar.gz' },
     rivals: TARS,
   })),
+
+  async *checksums(stage) {
+    const measure = 'Media, stored, with SHA256SUMS';
+    const entries = stage.workloads.media();
+    const sum = async (): Promise<Buffer> =>
+      (await runOk('sha256sum', entries, { cwd: stage.workloads.root })).bytes;
+    // The archive's list must be the very text that the peer prints.
+    const list = stage.tempFile();
+    writeFileSync(list, await sum());
+    const contents = stage.contentsOf({ entries });
+    contents.files.set('SHA256SUMS', list);
+    const manifest = { entries, compression: 'store', checksums: 'sha256' } as const;
+    for await (const ours of race(measure, [(await stage.service()).post(manifest, contents)])) {
+      if (ours.length === 0) continue;
+      const start = performance.now();
+      await sum();
+      const value = (performance.now() - start) / 1000;
+      yield [...ours, { measure, unit: 'seconds', value, peer: 'sha256sum alone' }];
+    }
+  },
 
   async *merge(stage) {
     const { zip, files } = stage.workloads.kit();

@@ -20,6 +20,7 @@ export const LIBRARY = 'src/library/index.js';
 export interface Manifest extends Omit<Job, 'entries'> {
   entries: (string | object)[];
   measure?: boolean;
+  checksums?: 'sha256';
 }
 
 /** The real `zipspout serve`, with default settings. */
