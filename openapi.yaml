@@ -854,6 +854,12 @@ paths:
           required: true
           schema:
             type: string
+        - name: entries
+          in: query
+          description: "Indexes and ranges from the list, such as `0-4,9`: an archive of just those. A folder
+            brings what is in it."
+          schema:
+            type: string
         - name: Range
           in: header
           description: Such as `bytes=1000-`. Several get `multipart/byteranges`.
@@ -969,6 +975,12 @@ paths:
           description: A browser is sent to `ZIPSPOUT_ERROR_URL` in place of a problem.
         "304":
           description: The client has this archive already.
+        "400":
+          description: "`invalid_choice`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
         "404":
           description: "`bundle_not_found`"
           content:
@@ -1036,6 +1048,12 @@ paths:
           required: true
           schema:
             type: string
+        - name: entries
+          in: query
+          description: "Indexes and ranges from the list, such as `0-4,9`: an archive of just those. A folder
+            brings what is in it."
+          schema:
+            type: string
         - name: Range
           in: header
           description: Such as `bytes=1000-`. Several get `multipart/byteranges`.
@@ -1088,6 +1106,8 @@ paths:
           description: A browser is sent to `ZIPSPOUT_ERROR_URL` in place of a problem.
         "304":
           description: The client has this archive already.
+        "400":
+          description: "`invalid_choice`"
         "404":
           description: "`bundle_not_found`"
         "409":
@@ -1146,6 +1166,382 @@ paths:
             application/problem+json:
               schema:
                 $ref: "#/components/schemas/Problem"
+  /v1/bundles/{id}/entries:
+    get:
+      operationId: getEntries
+      summary: List what is in a link
+      description: A request that accepts `text/html` gets a page on which to pick files and folders.
+      security: []
+      parameters:
+        - name: id
+          in: path
+          description: The `id` of the bundle.
+          required: true
+          schema:
+            type: string
+        - name: offset
+          in: query
+          description: The first index.
+          schema:
+            type: integer
+            minimum: 0
+            default: 0
+        - name: limit
+          in: query
+          description: The most entries.
+          schema:
+            type: integer
+            minimum: 0
+            maximum: 10000
+            default: 1000
+      responses:
+        "200":
+          description: The entries.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/EntryList"
+            text/html:
+              schema:
+                type: string
+        "400":
+          description: "`invalid_request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`bundle_not_found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`bundle_damaged`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "503":
+          description: "`store_unavailable`, `shutting_down`, `busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        default:
+          description: Any other problem.
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    head:
+      operationId: headEntries
+      summary: The headers of the GET, without the archive
+      description: A request that accepts `text/html` gets a page on which to pick files and folders.
+      security: []
+      parameters:
+        - name: id
+          in: path
+          description: The `id` of the bundle.
+          required: true
+          schema:
+            type: string
+        - name: offset
+          in: query
+          description: The first index.
+          schema:
+            type: integer
+            minimum: 0
+            default: 0
+        - name: limit
+          in: query
+          description: The most entries.
+          schema:
+            type: integer
+            minimum: 0
+            maximum: 10000
+            default: 1000
+      responses:
+        "200":
+          description: The entries.
+        "400":
+          description: "`invalid_request`"
+        "404":
+          description: "`bundle_not_found`"
+        "500":
+          description: "`bundle_damaged`"
+        "503":
+          description: "`store_unavailable`, `shutting_down`, `busy`"
+        default:
+          description: Any other problem.
+  /v1/bundles/{id}/entries/{index}:
+    get:
+      operationId: getEntry
+      summary: Download one file of a link
+      description: Always an attachment. It has ranges, unless it is a compressed member of a merged zip.
+        A link with a `password` refuses it.
+      security: []
+      parameters:
+        - name: id
+          in: path
+          description: The `id` of the bundle.
+          required: true
+          schema:
+            type: string
+        - name: index
+          in: path
+          description: The entry's `index` in the list.
+          required: true
+          schema:
+            type: string
+        - name: Range
+          in: header
+          description: Such as `bytes=1000-`. Several get `multipart/byteranges`.
+          required: false
+          schema:
+            type: string
+        - name: If-Range
+          in: header
+          description: Sends the range if this is the ETag or the `Last-Modified`, and else the whole.
+          required: false
+          schema:
+            type: string
+        - name: If-Match
+          in: header
+          description: Fails unless one of these is the ETag.
+          required: false
+          schema:
+            type: string
+        - name: If-None-Match
+          in: header
+          description: Sends nothing if one of these is the ETag.
+          required: false
+          schema:
+            type: string
+      responses:
+        "200":
+          description: The file.
+          headers:
+            Content-Disposition:
+              description: The name to save the archive under.
+              schema:
+                type: string
+            Content-Length:
+              description: Exact, where it is known before the first byte.
+              schema:
+                type: string
+            Accept-Ranges:
+              description: "`bytes` for a bundle that resumes, and else `none`."
+              schema:
+                type: string
+            ETag:
+              description: Strong, unless downloads differ in their bytes, as encrypted ones do.
+              schema:
+                type: string
+            Last-Modified:
+              description: When the link was made.
+              schema:
+                type: string
+          content:
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+        "206":
+          description: The range, or several.
+          headers:
+            Content-Disposition:
+              description: The name to save the archive under.
+              schema:
+                type: string
+            Content-Length:
+              description: Exact, where it is known before the first byte.
+              schema:
+                type: string
+            Accept-Ranges:
+              description: "`bytes` for a bundle that resumes, and else `none`."
+              schema:
+                type: string
+            ETag:
+              description: Strong, unless downloads differ in their bytes, as encrypted ones do.
+              schema:
+                type: string
+            Last-Modified:
+              description: When the link was made.
+              schema:
+                type: string
+            Content-Range:
+              description: Which bytes these are.
+              schema:
+                type: string
+          content:
+            application/octet-stream:
+              schema:
+                type: string
+                format: binary
+            multipart/byteranges:
+              schema:
+                type: string
+                format: binary
+        "304":
+          description: The client has this file already.
+        "403":
+          description: "`archive_only`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`bundle_not_found`, `entry_not_found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`source_changed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "412":
+          description: "`precondition_failed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "416":
+          description: "`range_not_satisfiable`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "422":
+          description: "`crc_mismatch`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`bundle_damaged`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "502":
+          description: "`origin_failed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "503":
+          description: "`store_unavailable`, `shutting_down`, `busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "504":
+          description: "`origin_timeout`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        default:
+          description: Any other problem.
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    head:
+      operationId: headEntry
+      summary: The headers of the GET, without the archive
+      description: Always an attachment. It has ranges, unless it is a compressed member of a merged zip.
+        A link with a `password` refuses it.
+      security: []
+      parameters:
+        - name: id
+          in: path
+          description: The `id` of the bundle.
+          required: true
+          schema:
+            type: string
+        - name: index
+          in: path
+          description: The entry's `index` in the list.
+          required: true
+          schema:
+            type: string
+        - name: Range
+          in: header
+          description: Such as `bytes=1000-`. Several get `multipart/byteranges`.
+          required: false
+          schema:
+            type: string
+        - name: If-Range
+          in: header
+          description: Sends the range if this is the ETag or the `Last-Modified`, and else the whole.
+          required: false
+          schema:
+            type: string
+        - name: If-Match
+          in: header
+          description: Fails unless one of these is the ETag.
+          required: false
+          schema:
+            type: string
+        - name: If-None-Match
+          in: header
+          description: Sends nothing if one of these is the ETag.
+          required: false
+          schema:
+            type: string
+      responses:
+        "200":
+          description: The file.
+          headers:
+            Content-Disposition:
+              description: The name to save the archive under.
+              schema:
+                type: string
+            Content-Length:
+              description: Exact, where it is known before the first byte.
+              schema:
+                type: string
+            Accept-Ranges:
+              description: "`bytes` for a bundle that resumes, and else `none`."
+              schema:
+                type: string
+            ETag:
+              description: Strong, unless downloads differ in their bytes, as encrypted ones do.
+              schema:
+                type: string
+            Last-Modified:
+              description: When the link was made.
+              schema:
+                type: string
+        "304":
+          description: The client has this file already.
+        "403":
+          description: "`archive_only`"
+        "404":
+          description: "`bundle_not_found`, `entry_not_found`"
+        "409":
+          description: "`source_changed`"
+        "412":
+          description: "`precondition_failed`"
+        "416":
+          description: "`range_not_satisfiable`"
+        "422":
+          description: "`crc_mismatch`"
+        "500":
+          description: "`bundle_damaged`"
+        "502":
+          description: "`origin_failed`"
+        "503":
+          description: "`store_unavailable`, `shutting_down`, `busy`"
+        "504":
+          description: "`origin_timeout`"
+        default:
+          description: Any other problem.
   /v1/bundles/{id}/status:
     get:
       operationId: getBundleStatus
@@ -1759,6 +2155,41 @@ components:
           description: Download each of these.
           items:
             $ref: "#/components/schemas/Part"
+    EntryList:
+      type: object
+      description: A page of a link's entries, in the archive's order.
+      required:
+        - total
+        - entries
+      properties:
+        total:
+          type: integer
+          description: How many entries the link has, in all its parts.
+        entries:
+          type: array
+          description: Empty past the last entry.
+          items:
+            type: object
+            description: An entry.
+            required:
+              - index
+              - name
+              - size
+              - mtime
+            properties:
+              index:
+                type: integer
+                description: Counted from 0.
+              name:
+                type: string
+                description: Its path in the archive. A folder's ends in a slash.
+              size:
+                type: integer
+                description: Its length before compression.
+              mtime:
+                type: string
+                description: When it was last changed.
+                format: date-time
     Status:
       type: object
       description: What has become of a bundle. That of a split one covers all its parts.

@@ -5,6 +5,7 @@ import { archiveRoutes } from './archives.js';
 import { bundleRoutes } from './bundles.js';
 import type { Context } from './context.js';
 import { docsRoutes } from './docs.js';
+import { entryRoutes } from './entries.js';
 import { labelRequestLines } from './monitoring/log-lines.js';
 import { operationRoutes } from './operations.js';
 import { refuse, toProblem } from './problems.js';
@@ -21,7 +22,7 @@ export function addApi(app: FastifyInstance, context: Context): void {
     done();
   });
   if (settings.corsOrigins.length > 0) allowOrigins(app, settings.corsOrigins);
-  for (const routes of [archiveRoutes, bundleRoutes, operationRoutes, docsRoutes]) {
+  for (const routes of [archiveRoutes, bundleRoutes, entryRoutes, operationRoutes, docsRoutes]) {
     app.register(routes, context);
   }
   drainAtClose(app, context);

@@ -7,6 +7,7 @@ import type { BundlePart, CreatedBundle } from '../src/client/replies.js';
 import type { Context } from './context.js';
 import { sendArchive } from './download/download.js';
 import type { DownloadListener } from './download/listener.js';
+import { choiceIn, type Take, takeFrom } from './download/take.js';
 import { answerLinkProblem } from './pages/link-problem.js';
 import { wantsPage } from './pages/page.js';
 import { sendPartsPage } from './pages/parts-page.js';
@@ -66,7 +67,13 @@ export async function bundleRoutes(app: FastifyInstance, context: Context): Prom
   );
 }
 
-function sendBundle(context: Context, reply: FastifyReply, id: string): Promise<void> {
+/** Sends what a link leads to, or what `take` takes from it. */
+export function sendBundle(
+  context: Context,
+  reply: FastifyReply,
+  id: string,
+  take: Take | undefined = choiceIn(reply.request),
+): Promise<void> {
   let bundle: Bundle | undefined;
   const counting: DownloadListener = {
     onStart: () => bundle?.count('started'),
@@ -84,8 +91,8 @@ function sendBundle(context: Context, reply: FastifyReply, id: string): Promise<
     async (caller, download) => {
       bundle = await context.service.openBundle(id, caller);
       download.setReference(bundle.reference);
-      if (bundle.parts)
-        return void (await sendParts(context, reply, bundle.filename, bundle.parts));
+      if (take) return takeFrom(bundle, take, reply, context.metrics);
+      if (bundle.parts) return sendParts(context, reply, id, bundle);
       await bundle.check(caller);
       return bundle;
     },
@@ -94,15 +101,18 @@ function sendBundle(context: Context, reply: FastifyReply, id: string): Promise<
   );
 }
 
-function sendParts(
+async function sendParts(
   { proxies }: Context,
   reply: FastifyReply,
-  filename: string,
-  parts: StoredPart[],
-): FastifyReply {
+  id: string,
+  { filename, parts = [], contents }: Bundle,
+): Promise<undefined> {
   reply.header('Cache-Control', 'no-store');
-  if (wantsPage(reply.request)) return sendPartsPage(reply, filename, parts);
-  return reply.send({ filename, parts: withLinks(proxies.baseUrl(reply.request), parts) });
+  if (wantsPage(reply.request)) {
+    await sendPartsPage(reply, { id, filename, parts, ended: await contents().endedParts() });
+  } else {
+    await reply.send({ filename, parts: withLinks(proxies.baseUrl(reply.request), parts) });
+  }
 }
 
 function withLinks(base: string, parts: StoredPart[]): BundlePart[] {

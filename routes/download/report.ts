@@ -34,7 +34,8 @@ export class DownloadReport {
 
   started(archive: Archive, { parts, length }: Body): void {
     this.#isStarted = true;
-    this.#holdsLastByte = parts.some(({ range }) => !range || range.end === archive.size);
+    this.#holdsLastByte =
+      !archive.isChoice && parts.some(({ range }) => !range || range.end === archive.size);
     this.#metrics.firstByte.observe((performance.now() - this.#start) / 1000);
     const { request } = this.#reply;
     for (const listener of this.#listeners) listener.onStart?.({ request, archive, length });

@@ -1,3 +1,5 @@
+import type { ProblemCode } from '../../src/base/problem.js';
+import { LIST_LIMIT } from '../entries.js';
 import { FOLDER_FILTERS, FOLDER_OPTIONS } from '../request/folder-query.js';
 import { MANIFEST_EXAMPLES } from './examples.js';
 import {
@@ -89,6 +91,28 @@ const createBundle: Operation = {
   },
 };
 
+const CONDITIONS = [
+  parameter('header', 'Range', 'Such as `bytes=1000-`. Several get `multipart/byteranges`.'),
+  parameter(
+    'header',
+    'If-Range',
+    'Sends the range if this is the ETag or the `Last-Modified`, and else the whole.',
+  ),
+  parameter('header', 'If-Match', 'Fails unless one of these is the ETag.'),
+  parameter('header', 'If-None-Match', 'Sends nothing if one of these is the ETag.'),
+];
+
+const DOWNLOAD_PROBLEMS: ProblemCode[] = [
+  ...LINK_PROBLEMS,
+  'source_changed',
+  'precondition_failed',
+  'range_not_satisfiable',
+  'bundle_damaged',
+  'origin_failed',
+  'origin_timeout',
+  'busy',
+];
+
 const getBundle: Operation = {
   operationId: 'getBundle',
   summary: 'Download a bundle',
@@ -97,14 +121,14 @@ const getBundle: Operation = {
   security: [],
   parameters: [
     linkId,
-    parameter('header', 'Range', 'Such as `bytes=1000-`. Several get `multipart/byteranges`.'),
-    parameter(
-      'header',
-      'If-Range',
-      'Sends the range if this is the ETag or the `Last-Modified`, and else the whole.',
-    ),
-    parameter('header', 'If-Match', 'Fails unless one of these is the ETag.'),
-    parameter('header', 'If-None-Match', 'Sends nothing if one of these is the ETag.'),
+    ...inQuery(['entries'], {
+      entries: {
+        type: 'string',
+        description:
+          'Indexes and ranges from the list, such as `0-4,9`: an archive of just those. A folder brings what is in it.',
+      },
+    }),
+    ...CONDITIONS,
   ],
   responses: {
     200: archive('The archive. Of a split bundle, the list of its parts.', VALIDATORS, {
@@ -118,16 +142,61 @@ const getBundle: Operation = {
     ),
     303: { description: 'A browser is sent to `ZIPSPOUT_ERROR_URL` in place of a problem.' },
     304: { description: 'The client has this archive already.' },
-    ...problems([
-      ...LINK_PROBLEMS,
-      'source_changed',
-      'precondition_failed',
-      'range_not_satisfiable',
-      'bundle_damaged',
-      'origin_failed',
-      'origin_timeout',
-      'busy',
-    ]),
+    ...problems([...DOWNLOAD_PROBLEMS, 'invalid_choice']),
+  },
+};
+
+const listEntries: Operation = {
+  operationId: 'getEntries',
+  summary: 'List what is in a link',
+  description: 'A request that accepts `text/html` gets a page on which to pick files and folders.',
+  security: [],
+  parameters: [
+    linkId,
+    ...inQuery(['offset', 'limit'], {
+      offset: { type: 'integer', description: 'The first index.', minimum: 0, default: 0 },
+      limit: {
+        type: 'integer',
+        description: 'The most entries.',
+        minimum: 0,
+        maximum: LIST_LIMIT.max,
+        default: LIST_LIMIT.default,
+      },
+    }),
+  ],
+  responses: {
+    200: {
+      description: 'The entries.',
+      content: { 'application/json': { schema: ref('EntryList') }, ...PAGE },
+    },
+    ...problems(['invalid_request', ...LINK_PROBLEMS, 'bundle_damaged', 'busy']),
+  },
+};
+
+const FILE = { 'application/octet-stream': BINARY };
+
+const getEntry: Operation = {
+  operationId: 'getEntry',
+  summary: 'Download one file of a link',
+  description:
+    'Always an attachment. It has ranges, unless it is a compressed member of a merged zip. A link with a `password` refuses it.',
+  security: [],
+  parameters: [
+    linkId,
+    parameter('path', 'index', "The entry's `index` in the list."),
+    ...CONDITIONS,
+  ],
+  responses: {
+    200: { ...archive('The file.', VALIDATORS), content: FILE },
+    206: {
+      ...archive('The range, or several.', {
+        ...VALIDATORS,
+        'Content-Range': 'Which bytes these are.',
+      }),
+      content: { ...FILE, 'multipart/byteranges': BINARY },
+    },
+    304: { description: 'The client has this file already.' },
+    ...problems([...DOWNLOAD_PROBLEMS, 'archive_only', 'entry_not_found', 'crc_mismatch']),
   },
 };
 
@@ -182,6 +251,8 @@ export const PATHS: Paths = {
   '/v1/folders/{path}': { get: getFolder, head: headOf(getFolder) },
   '/v1/bundles': { post: createBundle },
   '/v1/bundles/{id}': { get: getBundle, head: headOf(getBundle), delete: revokeBundle },
+  '/v1/bundles/{id}/entries': { get: listEntries, head: headOf(listEntries) },
+  '/v1/bundles/{id}/entries/{index}': { get: getEntry, head: headOf(getEntry) },
   '/v1/bundles/{id}/status': { get: getBundleStatus },
   '/healthz': open('getHealth', 'Liveness', { 200: json('The process answers.', ok) }),
   '/readyz': open('getReadiness', 'Readiness', {

@@ -68,7 +68,8 @@ export function archive(
     'Accept-Ranges': '`bytes` for a bundle that resumes, and else `none`.',
     ...headers,
   });
-  const mediaTypes = Object.values(FORMATS).map(({ mediaType }) => mediaType);
+  const { file: _, ...archives } = FORMATS;
+  const mediaTypes = Object.values(archives).map(({ mediaType }) => mediaType);
   return {
     description,
     headers: Object.fromEntries(

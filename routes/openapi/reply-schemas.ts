@@ -62,6 +62,19 @@ const PART_LIST = object('What the link of a split bundle gives a program.', {
   parts: list('Download each of these.', ref('Part')),
 });
 
+const ENTRY_LIST = object("A page of a link's entries, in the archive's order.", {
+  total: field('integer', 'How many entries the link has, in all its parts.'),
+  entries: list(
+    'Empty past the last entry.',
+    object('An entry.', {
+      index: field('integer', 'Counted from 0.'),
+      name: field('string', "Its path in the archive. A folder's ends in a slash."),
+      size: field('integer', 'Its length before compression.'),
+      mtime: field('string', 'When it was last changed.', 'date-time'),
+    }),
+  ),
+});
+
 const STATUS = object(
   'What has become of a bundle. That of a split one covers all its parts.',
   {
@@ -141,6 +154,7 @@ export const REPLY_SCHEMAS: Record<string, Schema> = {
   Link: LINK,
   Part: PART,
   PartList: PART_LIST,
+  EntryList: ENTRY_LIST,
   Status: STATUS,
   Event: EVENT,
   Problem: PROBLEM,

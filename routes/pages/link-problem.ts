@@ -28,9 +28,24 @@ const FAILED = {
   title: 'The download could not be started',
   advice: 'Something went wrong on our side. Please try again in a few minutes.',
 };
+const NO_CHOICE = {
+  title: 'Nothing to download was selected',
+  advice: 'Go back to the list, and tick at least one of its files or folders.',
+};
+const NO_ENTRY = {
+  title: 'This is not part of the download',
+  advice: 'The address may not have been copied in full. Go back, and choose from the list.',
+};
+const ARCHIVE_ONLY = {
+  title: 'This cannot be downloaded by itself',
+  advice: 'Go back to the list, tick it, and choose “Download selected”.',
+};
 
 /** These say nothing of any source. Every other detail is for the log and the status alone. */
 const HARMLESS = new Set<ProblemCode>([
+  'archive_only',
+  'entry_not_found',
+  'invalid_choice',
   'bundle_not_found',
   'bundle_damaged',
   'busy',
@@ -87,6 +102,9 @@ function withoutSources(problem: Problem): Problem {
 function wordingOf({ code, status }: Problem): Wording {
   if (code === 'bundle_not_found') return ENDED;
   if (code === 'bundle_damaged') return { title: ENDED.title, advice: ASK_AGAIN };
+  if (code === 'invalid_choice') return NO_CHOICE;
+  if (code === 'entry_not_found' || code === 'invalid_request') return NO_ENTRY;
+  if (code === 'archive_only') return ARCHIVE_ONLY;
   if (status === 503) return BUSY;
   return code.startsWith('source_') || code.endsWith('_mismatch') ? OUTDATED : FAILED;
 }

@@ -1,31 +1,41 @@
 import type { FastifyReply } from 'fastify';
 import type { StoredPart } from '../../src/bundles/record.js';
 import { type Html, html } from './html.js';
-import { sendPage } from './page.js';
+import { formatSize, sendPage, shown } from './page.js';
 
-const UNITS = ['bytes', 'kB', 'MB', 'GB', 'TB', 'PB'];
+const MAX_STEM_LENGTH = 60;
+
+export interface PartsView {
+  id: string;
+  filename: string;
+  parts: StoredPart[];
+  /** For each part, whether its link has ended. */
+  ended: boolean[];
+}
 
 /** A part's link differs from the bundle's in its id alone, so the id is its relative URL. */
-export function sendPartsPage(
-  reply: FastifyReply,
-  filename: string,
-  parts: StoredPart[],
-): FastifyReply {
+export function sendPartsPage(reply: FastifyReply, view: PartsView): FastifyReply {
+  const { id, filename, parts, ended } = view;
   const count = String(parts.length);
+  const items = parts.map((part, index) => {
+    const title = html`<b>Part ${String(index + 1)} of ${count}</b>`;
+    return ended[index]
+      ? html`<li><span>${title} <small>No longer available</small></span></li>\n`
+      : html`<li><a href="${part.id}">${title} ${factsOf(part)}</a></li>\n`;
+  });
+  const choose = html`<p><a href="${id}/entries">Choose single files instead</a></p>`;
   const content = html`<p>This download has ${count} parts. Save each of them to get all the files. Every part opens by itself.</p>
 <ol>
-${parts.map(item)}</ol>`;
+${items}</ol>
+${ended.includes(false) && choose}`;
   return sendPage(reply, filename, content);
 }
 
-function item({ id, filename, size, entries }: StoredPart): Html {
+function factsOf({ filename, size, entries }: StoredPart): Html {
+  // Inside a right-to-left name, the words of its label would change places.
+  const labelAt = filename.lastIndexOf(' (');
+  const stem = shown(filename.slice(0, labelAt), MAX_STEM_LENGTH);
   const count = `${entries.toLocaleString('en')} ${entries === 1 ? 'item' : 'items'}`;
   const facts = size === undefined ? count : `${formatSize(size)} · ${count}`;
-  return html`<li><a href="${id}"><bdi>${filename}</bdi> <small>${facts}</small></a></li>\n`;
-}
-
-function formatSize(bytes: number): string {
-  const rounded = Number(bytes.toPrecision(3));
-  const power = Math.min(Math.floor((String(rounded).length - 1) / 3), UNITS.length - 1);
-  return `${rounded / 1000 ** power} ${UNITS[power]}`;
+  return html`<small><bdi>${stem}</bdi>${filename.slice(labelAt)}</small> <small>${facts}</small>`;
 }

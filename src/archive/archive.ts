@@ -1,6 +1,7 @@
 import type { ByteSink } from '../../lib/io/sink.js';
 import type { Caller } from '../capacity/admission.js';
 import type { ArchiveFormat } from '../manifest/schema.js';
+import type { PlanFormat } from '../plan/plan.js';
 import type { ByteRange } from '../sources/source.js';
 
 export type { ArchiveFormat };
@@ -25,7 +26,7 @@ export interface Validators {
 /** An archive that is planned and can be written, any number of times and also at once. */
 export interface Archive extends Validators {
   filename: string;
-  format: ArchiveFormat;
+  format: PlanFormat;
   mediaType: string;
   entries: number;
   /** The exact length, where it is known before the first byte. */
@@ -34,6 +35,8 @@ export interface Archive extends Validators {
   /** The manifest's `reference`. */
   reference?: string;
   part?: PartNumber;
+  /** It holds chosen entries of a link, or one alone, so its end is not the end of a download. */
+  isChoice?: boolean;
   /** False where what a client holds up to `offset` cannot be shown to fit what follows it now. */
   canResumeAt?(offset: number, caller: Caller): Promise<boolean>;
   /**

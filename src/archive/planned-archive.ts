@@ -7,16 +7,16 @@ import type { Lease } from '../capacity/quota.js';
 import { NO_LINK } from '../capacity/shares.js';
 import { pendingLists, withLists } from '../plan/checksums/lists.js';
 import { checkArchiveSize } from '../plan/limits.js';
-import { type Plan, storagesOf } from '../plan/plan.js';
+import { type Plan, type PlanFormat, storagesOf } from '../plan/plan.js';
 import { inScope, type Limits, type Resources, type Scope } from '../plan/scope.js';
 import { noStorageFault } from '../sources/s3/storages.js';
 import type { ByteRange } from '../sources/source.js';
-import type { Archive, ArchiveFormat, WriteOptions } from './archive.js';
+import type { Archive, WriteOptions } from './archive.js';
 import { FORMATS } from './formats/formats.js';
 import type { ByteCache, PlanCache } from './open/byte-cache.js';
 import type { OpenPlans } from './open/open-plans.js';
 import { LocalPins } from './pins/local-pins.js';
-import { Notes } from './pins/notes.js';
+import { Notes, type PlanNotes } from './pins/notes.js';
 import { PinnedSources } from './pins/pinned-sources.js';
 import { sourceCount } from './pins/source-index.js';
 import { LAYOUT_BYTES_PER_ENTRY, Layout } from './ranges/layout.js';
@@ -44,7 +44,7 @@ export interface Extent {
 
 /** What makes an archive of a pinned plan answer conditions and ranges. */
 export interface Pinning {
-  notes: Notes;
+  notes: PlanNotes;
   /** Absent for an archive that is written once. */
   cache?: PlanCache;
   /** The ETag's text. */
@@ -53,6 +53,8 @@ export interface Pinning {
   link?: { lease: Lease; lastModified: Date | undefined };
   /** The signal of the request that has just pinned the plan, if one has. */
   checkedFor?: AbortSignal;
+  /** False where ranges are not to be offered, though the plan has a layout. */
+  resumes?: boolean;
 }
 
 export async function extentOf(plan: Plan, limits: Limits, signal: AbortSignal): Promise<Extent> {
@@ -77,7 +79,7 @@ export function openBytes(plan: Plan): number {
 /** A plan, and the way from it to a sink. Any number of requests may share it. */
 export class PlannedArchive implements Archive {
   readonly filename: string;
-  readonly format: ArchiveFormat;
+  readonly format: PlanFormat;
   readonly mediaType: string;
   readonly entries: number;
   readonly size: number | undefined;
@@ -110,7 +112,8 @@ export class PlannedArchive implements Archive {
     this.mediaType = FORMATS[this.format].mediaType;
     this.entries = plan.entries.length + pendingLists(plan);
     this.size = size;
-    this.acceptsRanges = pinning !== undefined && size !== undefined && !isEncrypted;
+    const resumes = pinning !== undefined && pinning.resumes !== false;
+    this.acceptsRanges = resumes && size !== undefined && !isEncrypted;
     this.etag = pinning && `${isEncrypted ? 'W/' : ''}"${pinning.tag}"`;
     this.lastModified = pinning?.link?.lastModified;
     this.reference = reference;
@@ -128,7 +131,7 @@ export class PlannedArchive implements Archive {
   }
 
   /** For whoever has some ranges of the archive filled by other means. */
-  get insides(): { plan: Plan; layout: Layout | undefined; notes: Notes | undefined } {
+  get insides(): { plan: Plan; layout: Layout | undefined; notes: PlanNotes | undefined } {
     return { plan: this.#plan, layout: this.#layout, notes: this.#pins?.notes };
   }
 

@@ -3,6 +3,7 @@ export const PROBLEM_STATUS = {
   invalid_manifest: 400,
   invalid_request: 400,
   invalid_name: 400,
+  invalid_choice: 400,
   duplicate_name: 400,
   unauthorized: 401,
   /** A server without keys was reached under a name, or at an address, that is not this machine's. */
@@ -10,7 +11,10 @@ export const PROBLEM_STATUS = {
   source_not_allowed: 403,
   source_unreadable: 403,
   destination_not_allowed: 403,
+  /** An entry of a link that cannot be sent as a file of its own. */
+  archive_only: 403,
   source_not_found: 404,
+  entry_not_found: 404,
   bundle_not_found: 404,
   not_found: 404,
   request_timeout: 408,

@@ -4,6 +4,8 @@ import { Problem } from '../base/problem.js';
 import type { Caller } from '../capacity/admission.js';
 import type { BundleStatus, DownloadCounts, LastError } from '../client/replies.js';
 import type { Manifest } from '../manifest/schema.js';
+import { Contents, type ContentsSetup } from './contents/contents.js';
+import { CutOpener } from './contents/cuts.js';
 import { createBundle, type NewBundle } from './creation.js';
 import { BundleOpener } from './open.js';
 import { tokenOf } from './parts/stored-parts.js';
@@ -19,6 +21,8 @@ export interface Bundle extends Archive {
   parts?: StoredPart[];
   /** Rejects where the bundle can be seen not to hold any more, at a cost that does not grow. */
   check(caller: Caller): Promise<void>;
+  /** What is in it, for the request that has opened it. */
+  contents(): Contents;
   /** Adds one to a count of its status, without waiting for the store. */
   count(what: keyof DownloadCounts, error?: LastError): void;
 }
@@ -29,9 +33,14 @@ export class Bundles {
   readonly #archiver: Archiver;
   readonly #store: BundleStore;
   readonly #counter: DownloadCounter;
+  readonly #contents: ContentsSetup;
 
   constructor(archiver: Archiver, store: BundleStore, onWarning: WarningListener) {
     this.opener = new BundleOpener(archiver, store, onWarning);
+    const { openPlans, capacity } = archiver;
+    const cuts = new CutOpener(archiver);
+    const hasEnded = async ({ key }: Token): Promise<boolean> => !(await store.getCounts(key));
+    this.#contents = { opener: this.opener, cuts, openPlans, heap: capacity.heap, hasEnded };
     this.#archiver = archiver;
     this.#store = store;
     this.#counter = new DownloadCounter(store, onWarning);
@@ -43,13 +52,16 @@ export class Bundles {
 
   async open(id: string, caller: Caller): Promise<Bundle> {
     const token = parse(id);
-    const { record, archive } = await this.opener.open(token, caller);
-    // A part does not name its link, but all parts of one were made in the same millisecond.
-    if (record.part) caller.place?.moveTo(`${record.part.of} parts of ${record.createdAt}`);
+    const open = await this.opener.open(token, caller);
+    const { record, archive } = open;
+    // A part does not name its link, but a link and all its parts were made in the same millisecond.
+    const partCount = record.part?.of ?? record.parts?.length;
+    if (partCount) caller.place?.moveTo(`${partCount} parts of ${record.createdAt}`);
     return {
       ...archive,
       part: record.part,
       parts: record.parts,
+      contents: () => new Contents(this.#contents, token, open, caller),
       count: (what, error) => this.#counter.add(token, what, error),
     };
   }

@@ -24,6 +24,8 @@ export interface OpenBundle {
   archive: PlannedArchive;
   notes: Notes;
   sealedNotes: SealedNotes;
+  /** It is released when the bundle is closed. */
+  lease: Lease;
 }
 
 /** Finds a link's plan among the open ones, or else in the store. */
@@ -78,7 +80,7 @@ export class BundleOpener {
     const cache = archiver.byteCache.of(token.key);
     const pinning = { notes, cache, tag, link: { lease, lastModified } };
     const archive = new PlannedArchive(plan, extent, archiver.resources, { pinning, reference });
-    return { record: { ...record, plan }, archive, notes, sealedNotes };
+    return { record: { ...record, plan }, archive, notes, sealedNotes, lease };
   }
 
   async #read(

@@ -1,6 +1,6 @@
 import type { ManifestInput } from '../manifest/input.js';
 import { errorOf } from './error.js';
-import type { BundleStatus, CreatedBundle } from './replies.js';
+import type { BundleStatus, CreatedBundle, EntryList } from './replies.js';
 
 export interface ClientOptions {
   /** Where the service is, with its path prefix if it has one. */
@@ -24,6 +24,10 @@ export type BundleName = string | { url: string };
 export interface Client {
   createBundle(manifest: ManifestInput, options?: CallOptions): Promise<CreatedBundle>;
   getBundleStatus(bundle: BundleName, options?: CallOptions): Promise<BundleStatus>;
+  listEntries(
+    bundle: BundleName,
+    options?: CallOptions & { offset?: number; limit?: number },
+  ): Promise<EntryList>;
   revokeBundle(bundle: BundleName, options?: CallOptions): Promise<void>;
   /** The response's body is the archive. Reading it rejects if the archive fails midway. */
   createArchive(manifest: ManifestInput, options?: CallOptions): Promise<Response>;
@@ -53,6 +57,11 @@ export function createClient({ url, key, fetch: ownFetch }: ClientOptions): Clie
     },
     async getBundleStatus(bundle, options) {
       return jsonOf(await call('GET', `bundles/${idOf(bundle)}/status`, options), 200);
+    },
+    async listEntries(bundle, options) {
+      const { offset = '', limit = '' } = options ?? {};
+      const query = new URLSearchParams({ offset: String(offset), limit: String(limit) });
+      return jsonOf(await call('GET', `bundles/${idOf(bundle)}/entries?${query}`, options), 200);
     },
     async revokeBundle(bundle, options) {
       const response = await call('DELETE', `bundles/${idOf(bundle)}`, options);

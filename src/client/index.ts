@@ -3,5 +3,6 @@ export type { EntryInput as ManifestEntry, ManifestInput as Manifest } from '../
 export type { WebhookEvent } from '../webhooks/event.js';
 export { type CallOptions, type Client, type ClientOptions, createClient } from './client.js';
 export { type ErrorCode, ZipspoutError } from './error.js';
-export type { BundlePart, BundleStatus, CreatedBundle } from './replies.js';
+export { escapeGlob } from './escape-glob.js';
+export type { BundlePart, BundleStatus, CreatedBundle, EntryList } from './replies.js';
 export { verifyWebhook } from './verify-webhook.js';

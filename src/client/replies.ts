@@ -25,6 +25,22 @@ export interface BundlePart {
   entries: number;
 }
 
+/** A page of a link's entries. */
+export interface EntryList {
+  /** Of the whole link, with all its parts. */
+  total: number;
+  entries: {
+    /** Counted from 0. */
+    index: number;
+    /** A folder's ends in a slash. */
+    name: string;
+    /** Before compression. */
+    size: number;
+    /** In ISO 8601. */
+    mtime: string;
+  }[];
+}
+
 export interface BundleStatus {
   reference: string | null;
   filename: string;

@@ -21,11 +21,13 @@ export interface Plan {
   gzip?: { size: number; crc32: number; blocks: number[] };
 }
 
+/** `file` is one entry of a link, sent by itself. No manifest asks for it, and no record holds it. */
+export type PlanFormat = Manifest['format'] | 'file';
+
 export interface PlanOptions
   extends Pick<
     Manifest,
     | 'filename'
-    | 'format'
     | 'comment'
     | 'compression'
     | 'level'
@@ -36,6 +38,7 @@ export interface PlanOptions
     | 'tar'
     | 'timeZone'
   > {
+  format: PlanFormat;
   codec: Codec;
   bufferLimit: number;
   /** For entries without a time of their own, in seconds since the epoch. */

@@ -48,7 +48,7 @@ t.test('with its own files and defaults, it gives parts', needs('chromium', 'unz
   await page.getByText('Download in parts').click();
   await page.getByText('This download has 2 parts').waitFor({ timeout: 15_000 });
   const cwd = tempFolder(t);
-  for (const link of await page.getByRole('link').all()) {
+  for (const link of await page.getByRole('link', { name: /^Part / }).all()) {
     const [download] = await Promise.all([page.waitForEvent('download'), link.click()]);
     await runOk('unzip', [await download.path()], { cwd });
   }
@@ -146,7 +146,7 @@ t.test('the parts hold the order between them', needs('chromium', 'unzip'), asyn
   await page.getByText('Download in parts').click();
   await page.getByText('This download has 2 parts').waitFor();
   const downloads = [];
-  for (const link of await page.getByRole('link').all()) {
+  for (const link of await page.getByRole('link', { name: /^Part / }).all()) {
     downloads.push((await Promise.all([page.waitForEvent('download'), link.click()]))[0]);
   }
   t.strictSame(

@@ -90,9 +90,10 @@ t.test(
     t.equal(await page.title(), `${stem}.zip`);
     t.equal(await page.textContent('h1'), `${stem}.zip`);
     t.strictSame(
-      await page.$$eval('a', (links) => links.map((a) => [a.href, a.firstChild.textContent])),
-      link.parts.map(({ url, filename }) => [url, filename]),
+      await page.$$eval('li a', (links) => links.map((a) => [a.href, a.firstChild.textContent])),
+      link.parts.map(({ url }, index) => [url, `Part ${index + 1} of 2`]),
     );
+    t.ok((await page.textContent('li bdi')).startsWith('<img src=x'));
     t.equal(await page.locator('img').count(), 0);
     t.equal(await width(), 320);
     t.strictSame(errors, []);
@@ -102,3 +103,41 @@ t.test(
     t.equal(await width(), 320);
   },
 );
+
+t.test('the parts page keeps its numbers, whatever the name', needs('chromium'), async (t) => {
+  const server = await startServer(t);
+  const entries = ['a', 'b', 'c'].map((name) => ({ name, text: name }));
+  const { page } = await openPage(t, { viewport: { width: 320, height: 640 } });
+  for (const filename of ['صور العطلة', 'photos\u202efdp', `${'long '.repeat(199)}x`]) {
+    const link = await server.bundle({ filename, partSize: 1, entries });
+    await fetch(link.parts[1].url, { method: 'DELETE' });
+    await page.goto(link.url);
+    const rows = await page.locator('li').allTextContents();
+    t.match(rows, [
+      /^Part 1 of 3 .{1,61} \(1 of 3\)\.zip /,
+      /^Part 2 of 3 No longer available$/,
+      /^Part 3 of 3 /,
+    ]);
+    t.strictSame(await page.$$eval('li a', (links) => links.map((a) => a.href)), [
+      link.parts[0].url,
+      link.parts[2].url,
+    ]);
+    t.match(await page.textContent('h1'), /^[^\u202e]{1,157}\.zip$/);
+    const lefts = await page.$eval('li bdi', ({ nextSibling: label }) =>
+      ['1', 'of', '3', 'zip'].map((word) => {
+        const range = document.createRange();
+        range.setStart(label, label.data.indexOf(word));
+        range.setEnd(label, label.data.indexOf(word) + 1);
+        const { left, top } = range.getBoundingClientRect();
+        return 1000 * top + left;
+      }),
+    );
+    t.strictSame(
+      lefts,
+      lefts.toSorted((a, b) => a - b),
+      'the label is read from left to right',
+    );
+  }
+  await page.getByText('Choose single files').click();
+  await page.getByText('2 files, 2 bytes in all').waitFor();
+});

@@ -26,7 +26,7 @@ t.test('it describes exactly the routes that there are', async (t) => {
   t.teardown(() => app.stop());
   const routes = [];
   app.fastify.addHook('onRoute', ({ method, url }) => {
-    const path = url.replace(/:(\w+)/, '{$1}').replace('*', '{path}');
+    const path = url.replace(/:(\w+)/g, '{$1}').replace('*', '{path}');
     routes.push(...[method].flat().map((name) => `${name} ${path}`));
   });
   await app.fastify.ready();

@@ -10,6 +10,7 @@ import type { Scope } from '../../plan/scope.js';
 import { FORMATS } from '../formats/formats.js';
 import { TAR } from '../formats/tar.js';
 import { ZIP } from '../formats/zip.js';
+import type { PinnedSources } from '../pins/pinned-sources.js';
 import { hasUnprovenCrc } from '../pins/source-index.js';
 import { Layout } from '../ranges/layout.js';
 import { Reading } from '../read/reading.js';
@@ -128,9 +129,9 @@ async function measureWrapped(pinned: PinnedPlan, manifest: Manifest, scope: Sco
 }
 
 /** Compresses a tar.gz into nothing, to learn the lengths of its blocks. */
-export async function measureWhole(plan: Plan, scope: Scope): Promise<Plan> {
+export async function measureWhole(plan: Plan, scope: Scope, pins?: PinnedSources): Promise<Plan> {
   const { container, wrapper } = FORMATS[plan.options.format];
-  const reading = new Reading(plan, container, scope);
+  const reading = new Reading(plan, container, scope, { pins });
   const job = { plan, scope, output: ByteOutput.nowhere() };
   try {
     const gzip = await wrapper?.write(job, (to) => writeContainer(reading, to));

@@ -34,9 +34,9 @@ export class ByteCache {
     }, CACHE.idleMs / 4).unref();
   }
 
-  /** The part of the cache that belongs to one plan. */
-  of(plan: string): PlanCache {
-    return new PlanCache(this, plan);
+  /** The part of the cache that belongs to one plan, which may have been cut from a `whole` one. */
+  of(plan: string, whole: string = plan): PlanCache {
+    return new PlanCache(this, plan, whole);
   }
 
   get(plan: string, key: string, crc32: number): Uint8Array | undefined {
@@ -107,15 +107,18 @@ export class ByteCache {
 export class PlanCache {
   readonly #cache: ByteCache;
   readonly #plan: string;
+  /** An entry compresses to the same blocks in any choice from this plan. */
+  readonly #whole: string;
 
-  constructor(cache: ByteCache, plan: string) {
+  constructor(cache: ByteCache, plan: string, whole: string) {
     this.#cache = cache;
     this.#plan = plan;
+    this.#whole = whole;
   }
 
   /** The blocks of an entry, or with an empty name, those of a whole tar.gz. */
   blocksOf(name: string, { codec, level }: DeflateSettings): BlockCache {
-    const [cache, plan] = [this.#cache, this.#plan];
+    const [cache, plan] = [this.#cache, name ? this.#whole : this.#plan];
     const keyOf = (block: number): string => `${block} ${codec} ${level} ${name}`;
     return {
       get: (block, crc32) => cache.get(plan, keyOf(block), crc32),

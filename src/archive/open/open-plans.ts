@@ -1,7 +1,7 @@
 import { untilAborted } from '../../../lib/io/until-aborted.js';
 import type { Caller } from '../../capacity/admission.js';
 import type { Lease, Quota } from '../../capacity/quota.js';
-import type { Notes } from '../pins/notes.js';
+import type { PlanNotes } from '../pins/notes.js';
 
 /** Plans that nobody is using hold no more than this part of the heap's quota. */
 const IDLE_SHARE = 0.5;
@@ -10,7 +10,7 @@ const MAX_AGE_MS = 24 * 60 * 60_000;
 
 /** What all requests for one pinned plan share. Each door adds what else it needs. */
 export interface OpenPlan {
-  notes: Notes;
+  notes?: PlanNotes;
 }
 
 /** How long, and up to how many bytes, plans are kept that nobody is using. */
@@ -20,9 +20,9 @@ export interface Retention {
 }
 
 /** `lease` pays for the plan while it is open. `signal` aborts when nobody waits for it any more. */
-export type Load<Open extends OpenPlan> = (
-  opener: Required<Pick<Caller, 'signal' | 'lease'>>,
-) => Promise<Open>;
+export type Opener = Required<Pick<Caller, 'lease' | 'signal'>>;
+
+export type Load<Open extends OpenPlan> = (opener: Opener) => Promise<Open>;
 
 interface Slot {
   key: string;
@@ -93,7 +93,7 @@ export class OpenPlans {
 
   /** Resolves when the stores have been offered all that the open plans have learned. */
   async saveNotes(): Promise<void> {
-    await Promise.all([...this.#slots.values()].map(({ plan }) => plan?.notes.save()));
+    await Promise.all([...this.#slots.values()].map(({ plan }) => plan?.notes?.save()));
   }
 
   async close(): Promise<void> {
@@ -145,6 +145,6 @@ export class OpenPlans {
     if (this.#slots.get(slot.key) === slot) this.#slots.delete(slot.key);
     slot.controller.abort();
     slot.lease.release();
-    void slot.plan?.notes.save();
+    void slot.plan?.notes?.save();
   }
 }

@@ -34,6 +34,7 @@ interface Measurement extends Pick<Plan, 'gzip'> {
 interface Measured extends OpenPlan, Extent {
   /** Absent where sources failed meanwhile, which may not happen to the next request. */
   measurement: Measurement | undefined;
+  notes: Notes;
   tag: string;
 }
 

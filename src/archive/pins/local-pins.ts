@@ -7,7 +7,7 @@ import { fileProblem } from '../../sources/local/local-files.js';
 import type { ByteRange } from '../../sources/source.js';
 import type { EntrySpan } from '../ranges/layout.js';
 import { agreesWith } from './checkpoints.js';
-import type { Notes } from './notes.js';
+import type { PlanNotes } from './notes.js';
 import { Rounds, SharedWork } from './shared-work.js';
 import { findSource, sourceAt, sourceCount, sourceOf } from './source-index.js';
 
@@ -36,7 +36,7 @@ interface Comparison {
  */
 export class LocalPins {
   readonly #plan: Plan;
-  readonly #notes: Notes;
+  readonly #notes: PlanNotes;
   readonly #lease: Lease;
   /** The first few local sources, and whether they are all that there are. */
   readonly #few: number[] = [];
@@ -52,7 +52,7 @@ export class LocalPins {
   readonly #comparisons = new SharedWork<number>();
 
   /** `lease` is that of the open plan. */
-  constructor(plan: Plan, notes: Notes, lease: Lease) {
+  constructor(plan: Plan, notes: PlanNotes, lease: Lease) {
     this.#plan = plan;
     this.#notes = notes;
     this.#lease = lease;

@@ -13,6 +13,11 @@ export interface NoteStore {
   onError(error: unknown): void;
 }
 
+/** What reading a plan needs of its notes, which may be its own or borrowed from links. */
+export interface PlanNotes extends Omit<Notes, 'refresh' | 'fail'> {
+  fail(problem: Problem, source: number): void;
+}
+
 /** How long a CRC may wait to be saved, and so how much a killed process forgets. */
 const SAVE_MS = 250;
 /** While a source is being read, a checkpoint is saved so many times. */

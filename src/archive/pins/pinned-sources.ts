@@ -6,7 +6,7 @@ import type { Scope } from '../../plan/scope.js';
 import type { ByteRange, OpenSource } from '../../sources/source.js';
 import { FORMATS } from '../formats/formats.js';
 import type { LocalPins } from './local-pins.js';
-import type { Notes } from './notes.js';
+import type { PlanNotes } from './notes.js';
 import {
   entryAt,
   expectationsOf,
@@ -32,14 +32,14 @@ export interface SendRequest {
 
 /** Reads the sources of a pinned plan under their pins, and notes the CRCs of what it reads. */
 export class PinnedSources {
-  readonly notes: Notes;
+  readonly notes: PlanNotes;
   /** Only a link has these. Any other plan was pinned for the request that it serves. */
   readonly files: LocalPins | undefined;
   readonly #plan: Plan;
   /** Only then can the bytes of two requests meet in one file. */
   readonly #isResumable: boolean;
 
-  constructor(plan: Plan, notes: Notes, isResumable: boolean, files?: LocalPins) {
+  constructor(plan: Plan, notes: PlanNotes, isResumable: boolean, files?: LocalPins) {
     this.notes = notes;
     this.files = files;
     this.#plan = plan;
@@ -128,7 +128,7 @@ export class PinnedSources {
     const isUnsteady = !hasVersion && entry.location?.kind === 'http';
     const changed = isUnsteady ? unsteadyFault(entry.name) : new Problem('source_changed', detail);
     const problem = wasStated ? fault : changed;
-    if (hasVersion || hasSentData) this.notes.fail(problem);
+    if (hasVersion || hasSentData) this.notes.fail(problem, source);
     return problem;
   }
 

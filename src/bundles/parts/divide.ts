@@ -9,7 +9,7 @@ import { cutPlan, withLabel } from './cut-plan.js';
 
 export const MAX_PARTS = 1000;
 /** Room for what an empty archive does not show: Zip64's end records, or a tar's end blocks. */
-const END_ROOM = { zip: 76, tar: 1024, 'tar.gz': 1024 };
+const END_ROOM = { zip: 76, tar: 1024, 'tar.gz': 1024, file: 0 };
 /** Room for the digits of a bag's `Payload-Oxum`, and in a tar for padding that file and the list. */
 const LIST_ROOM = { zip: 32, tar: 1024 };
 
