@@ -1899,6 +1899,9 @@ components:
             - auto
             - true
             - false
+        pinVersions:
+          description: The link goes on serving the versions of S3 objects that it was made from. Bundles only.
+          type: boolean
         partSize:
           type:
             - integer
@@ -2054,6 +2057,10 @@ components:
           enum:
             - url
             - origin
+        optional:
+          description: A file or folder that does not exist is left out, and not listed. Any other fault still
+            counts.
+          type: boolean
         versionId:
           description: One version of an S3 object.
           type: string

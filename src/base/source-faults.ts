@@ -56,6 +56,18 @@ export function isSourceFault(error: unknown): error is Problem {
   return error instanceof Problem && SOURCE_FAULTS.has(error.code);
 }
 
+/** A bucket that does not exist is a mistake in the settings, and says nothing of any one file. */
+export class MissingBucket extends Problem {}
+
+/** What an entry's `optional` covers. */
+export function isAbsence(error: unknown): boolean {
+  return (
+    error instanceof Problem &&
+    error.code === 'source_not_found' &&
+    !(error instanceof MissingBucket)
+  );
+}
+
 /** For a URL that has no validator, and whose second reading differs from its first. */
 export function unsteadyFault(name: string): Problem {
   const cause = `the URL of ${quote(name)} has changed, or gives other bytes each time, and has no validator`;

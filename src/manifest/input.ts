@@ -47,6 +47,8 @@ export interface ManifestInput {
   measure?: 'auto' | boolean;
   /** The most that one part may hold: bytes, or a size such as `2GB`. Bundles only. */
   partSize?: number | string;
+  /** Goes on serving the versions of S3 objects that the link was made from. Bundles only. */
+  pinVersions?: boolean;
   /** Where the archive is written. Exports only. */
   destination?: DestinationInput;
 }
@@ -122,6 +124,8 @@ export interface EntryInput {
   codePage?: string;
   /** `origin` takes the name from the reply's `Content-Disposition`. */
   nameFrom?: 'url' | 'origin';
+  /** Leaves it out, without a word, if it does not exist. */
+  optional?: boolean;
   /** One version of an S3 object. */
   versionId?: string;
   /** The named storage that an `s3://` URL is in, if not the default one. */

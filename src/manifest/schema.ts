@@ -97,6 +97,9 @@ export const entrySchema = z
       nameFrom: oneOf(['url', 'origin']).describe(
         "Where a `url` without a `name` gets one. `origin` takes it from the reply's `Content-Disposition`, or else from the last URL after redirects.",
       ),
+      optional: trueOrFalse().describe(
+        'A file or folder that does not exist is left out, and not listed. Any other fault still counts.',
+      ),
       versionId: values.versionId.describe('One version of an S3 object.'),
       storage: values.storage.meta({
         description: 'The named storage that an `s3://` URL is in, if not the default one.',
@@ -201,6 +204,9 @@ export const optionsSchema = z
     expiresIn: wholeNumber(1, 3650 * DAY).describe('Seconds until the link expires. Bundles only.'),
     measure: autoOrBoolean.describe(
       '`true` compresses once at creation, so that a compressed bundle has a length and resumes. `"auto"` gives it a length whenever that is cheap. Bundles only.',
+    ),
+    pinVersions: trueOrFalse().describe(
+      'The link goes on serving the versions of S3 objects that it was made from. Bundles only.',
     ),
     partSize: values.partSize.meta({
       ...orText,

@@ -21,8 +21,10 @@ export const TRAIT = {
   superseded: 4,
   /** Its merged zip does not say how its name is encoded. */
   unknownEncoding: 8,
+  /** It is left out if its origin does not have it. */
+  optional: 16,
 } as const;
-const TRAITS_END = 16;
+const TRAITS_END = 32;
 
 /**
  * A plan in the making, and all that is wrong with its manifest. An `index` is a position among the
@@ -40,6 +42,8 @@ export class Draft {
   readonly unconfirmed = new Set<PlanEntry>();
   /** The indexes of folders and merged zips whose `include` is empty, or has matched nothing. */
   readonly includes = { empty: [] as number[], unmatched: [] as number[] };
+  /** The buckets in which `pinVersions` has found no versions. */
+  readonly unversioned = new Set<string>();
   entries: PlanEntry[] = [];
   /** For each entry, its index and its traits packed into one number, to save memory. */
   #origins: number[] = [];
@@ -83,6 +87,12 @@ export class Draft {
     const stays = (_: unknown, place: number): boolean => !places.has(place);
     this.entries = this.entries.filter(stays);
     this.#origins = this.#origins.filter(stays);
+  }
+
+  /** Takes back the entries from `place` on. */
+  cutAt(place: number): void {
+    for (const _ of this.entries.splice(place)) this.expansion.dropEntry();
+    this.#origins.length = place;
   }
 
   moveToFront(place: number): void {

@@ -1,15 +1,16 @@
 import { ByteReader } from '../../lib/io/byte-reader.js';
 import { Tally } from '../../lib/zip/write/content.js';
-import { asProblem, isSourceFault } from '../base/source-faults.js';
+import { asProblem, isAbsence, isSourceFault } from '../base/source-faults.js';
 import { dataBytes } from '../capacity/prices.js';
 import { MAX_FAULTS } from '../manifest/fault-list.js';
 import { seekMember, zipSource } from '../sources/merged-zip/members.js';
 import type { MemberLocation, Pinned } from '../sources/source.js';
-import type { Draft } from './draft.js';
+import { type Draft, TRAIT } from './draft.js';
 import { fileName, tidyPath } from './expand/entries.js';
 import { checkArchiveSize } from './limits.js';
 import type { MergedArchive, PlanEntry } from './plan.js';
 import type { Scope } from './scope.js';
+import { keepVersion, settleVersions } from './versions.js';
 
 const AT_ONCE = 32;
 
@@ -17,14 +18,18 @@ type Member = PlanEntry & { location: MemberLocation };
 
 /**
  * Asks the sources what the plan must know of them. A pinned plan needs a size and a version or CRC
- * of each. Any other asks only for the names that origins are to give, and about unconfirmed objects.
+ * of each. Any other asks only for the names that origins are to give, and about unconfirmed
+ * objects and optional files.
  */
 export async function askSources(draft: Draft): Promise<void> {
   const { manifest, scope, isPinned, unconfirmed, meter } = draft;
-  const needsNames = manifest.entries.some(({ nameFrom }) => nameFrom === 'origin');
-  if (!isPinned && !needsNames && unconfirmed.size === 0) return;
+  const hasQuestions = manifest.entries.some(
+    ({ nameFrom, optional }) => nameFrom === 'origin' || optional,
+  );
+  if (!isPinned && !hasQuestions && unconfirmed.size === 0) return;
 
   const faults = new Map<PlanEntry, unknown>();
+  const absent = new Set<number>();
   const queue = draft.entries.entries();
   let mustStop = false;
   const work = async (): Promise<void> => {
@@ -35,6 +40,11 @@ export async function askSources(draft: Draft): Promise<void> {
         const answer = ask(draft, place, entry);
         if (answer) learn(draft, place, entry, await answer);
       } catch (error) {
+        if (isOptional(draft, place) && isAbsence(error)) {
+          absent.add(place);
+          draft.expansion.dropEntry();
+          continue;
+        }
         faults.set(entry, error);
         const isFull = manifest.onMissing === 'fail' && faults.size >= MAX_FAULTS;
         mustStop ||= isFull || !isSourceFault(asProblem(error));
@@ -51,7 +61,9 @@ export async function askSources(draft: Draft): Promise<void> {
     });
   }
   scope.signal.throwIfAborted();
+  draft.remove(absent);
   draft.failAll(faults);
+  if (manifest.pinVersions) await settleVersions(draft);
 }
 
 function ask(draft: Draft, place: number, entry: PlanEntry): Promise<Pinned> | undefined {
@@ -63,9 +75,15 @@ function ask(draft: Draft, place: number, entry: PlanEntry): Promise<Pinned> | u
     draft.isPinned && sources.pin(location, { name, size, version, crc32, signal, checkSize });
   if (pinning) return pinning;
   if (location.kind !== 'http' && location.kind !== 's3') return undefined;
-  if (!draft.unconfirmed.has(entry) && !takesNameFromOrigin(draft, place)) return undefined;
+  const mustAsk =
+    draft.unconfirmed.has(entry) || isOptional(draft, place) || takesNameFromOrigin(draft, place);
+  if (!mustAsk) return undefined;
   const describing = sources.remote.describe(location, signal, { name, traceparent });
   return describing.then(({ filename }) => ({ filename }));
+}
+
+function isOptional(draft: Draft, place: number): boolean {
+  return (draft.traitsAt(place) & TRAIT.optional) !== 0;
 }
 
 function takesNameFromOrigin(draft: Draft, place: number): boolean {
@@ -79,6 +97,7 @@ function learn(draft: Draft, place: number, entry: PlanEntry, answer: Pinned): v
   if (ownName) entry.name = fileName(draft.manifest.entries[draft.indexAt(place)] ?? {}, ownName);
   entry.size ??= size;
   entry.version ??= version;
+  keepVersion(draft, entry.location, answer.versionId);
   if (!draft.manifest.reproducible) entry.mtime ??= mtime;
   if (crc32 !== undefined) Object.assign(entry, { crc32, wasRead: true });
 }

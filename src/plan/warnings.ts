@@ -10,6 +10,7 @@ export const WARNING_CODES = [
   'no_length',
   'part_too_large',
   'url_expires',
+  'no_versions',
   'unportable_names',
   'long_paths',
   'unknown_encoding',
@@ -47,6 +48,12 @@ export async function draftWarnings(draft: Draft): Promise<Warning[]> {
     `the name ${quote(withoutSecrets(entries[place]?.name ?? ''))}`;
   const include = (index: number): string => `entries[${index}].include`;
   return [
+    ...warning(
+      'no_versions',
+      [...draft.unversioned],
+      (bucket) => `the bucket ${quote(bucket)}`,
+      'keeps no versions, or s3:GetBucketVersioning is not allowed, so overwriting an object still ends the link; turn on its versioning',
+    ),
     ...warning(
       'empty_include',
       includes.empty,
@@ -90,10 +97,10 @@ export function missingWarnings(missing: MissingFile[], listName: string): Warni
 }
 
 /** One warning for all `cases`, which names the first and counts the rest. None if there are none. */
-function warning(
+function warning<Case>(
   code: Warning['code'],
-  cases: number[],
-  describe: (first: number) => string,
+  cases: Case[],
+  describe: (first: Case) => string,
   complaint: string,
 ): Warning[] {
   const [first] = cases;

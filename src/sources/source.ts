@@ -68,6 +68,8 @@ export interface Pin {
 export interface Facts extends Pin {
   /** Seconds since the epoch. */
   mtime?: number;
+  /** The name under which a versioned bucket keeps these bytes. */
+  versionId?: string;
 }
 
 /** From `start` up to but not including `end`. */

@@ -87,7 +87,7 @@ export function addNamed(
     entry.rawName = { bytes, hasUnicodePath: given.rawName.unicodePath };
   }
   const isTyped = entry.name === given.name && !draft.manifest.namesAreFound;
-  draft.add(index, entry, isTyped ? 0 : TRAIT.found);
+  draft.add(index, entry, (isTyped ? 0 : TRAIT.found) | (given.optional ? TRAIT.optional : 0));
 }
 
 /** Raw bytes are written only if the name needs no tidying, and they cannot lead out of the archive. */

@@ -1,4 +1,5 @@
 import { Problem } from '../../base/problem.js';
+import { isAbsence } from '../../base/source-faults.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
 import type { Found } from '../../sources/local/find-jobs.js';
 import type { Draft } from '../draft.js';
@@ -22,6 +23,7 @@ export async function expandEntries(draft: Draft): Promise<void> {
     if (meter.isDue) await meter.pause();
     const isLocal = given.path !== undefined;
     if (isLocal && found.length === 0) found = ((await slices.next()).value ?? []).reverse();
+    const start = draft.entries.length;
     try {
       const expanding = isLocal
         ? addLocal(draft, index, given, found.pop() ?? 'missing')
@@ -30,7 +32,10 @@ export async function expandEntries(draft: Draft): Promise<void> {
     } catch (error) {
       // The list of faults is full.
       if (error instanceof Problem && error.errors.length > 0) throw error;
-      draft.fail(index, fileName(given, ownNameOf(draft, given)), error);
+      // A folder with a comment has an entry before it is listed. One with contents was there.
+      const isUntouched = draft.entries.length - start <= (given.comment ? 1 : 0);
+      if (given.optional && isUntouched && isAbsence(error)) draft.cutAt(start);
+      else draft.fail(index, fileName(given, ownNameOf(draft, given)), error);
     }
   }
 }

@@ -6,10 +6,11 @@ import { Problem } from '../../base/problem.js';
 import { dataBytes, PRICE } from '../../capacity/prices.js';
 import type { ManifestEntry } from '../../manifest/schema.js';
 import { zipSource } from '../../sources/merged-zip/members.js';
-import type { FetchedLocation, Pin } from '../../sources/source.js';
+import type { Facts, FetchedLocation, Pin } from '../../sources/source.js';
 import { checkStatedSize } from '../../sources/stated-size.js';
 import { type Draft, TRAIT } from '../draft.js';
 import type { MergedArchive } from '../plan.js';
+import { keepVersion } from '../versions.js';
 import { lacksFileFields, prefixOf, watchInclude } from './entries.js';
 import { nameOfMember, toMemberEntry, withLinkTarget } from './member.js';
 
@@ -35,7 +36,7 @@ export async function readMergedZip(
 ): Promise<MergedZip> {
   const { scope, expansion, meter } = draft;
   const { sources, signal, traceparent } = scope;
-  const { size, version } =
+  const { size, version, versionId }: Facts =
     location.kind === 'file'
       ? pin
       : await sources.remote.describe(location, signal, { traceparent });
@@ -44,6 +45,7 @@ export async function readMergedZip(
     throw new Problem('source_unsupported', detail);
   }
   checkStatedSize(given.path ?? 'the zip', given, size);
+  keepVersion(draft, location, versionId);
   const archive = { location, size, version };
   const source = zipSource(sources, archive, signal);
   let price = 0;

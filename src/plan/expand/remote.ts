@@ -51,7 +51,12 @@ async function addListing(
   const start = draft.entries.length;
   let lastName = '';
   let isSorted = true;
-  for await (const object of sources.remote.list(folder, signal, { traceparent })) {
+  const objects = sources.remote.list(folder, signal, {
+    traceparent,
+    withVersions: draft.manifest.pinVersions,
+    onPassedOver: (count) => draft.expansion.visit(count),
+  });
+  for await (const object of objects) {
     draft.expansion.visit(1);
     if (draft.meter.isDue) await draft.meter.pause();
     const path = tidyPath(object.name) || NO_NAME;
@@ -71,6 +76,7 @@ async function addListing(
       draft.leaveOut(name, new Problem('source_unsupported', cause));
     }
     const location = { ...object.location, key: copyOf(object.location.key) };
+    if (object.versionId) location.versionId = copyOf(object.versionId);
     const version = object.version && copyOf(object.version);
     const entry = toEntry(draft, given, name, location, { ...object, version });
     draft.add(index, entry, TRAIT.found);

@@ -44,8 +44,8 @@ async function describe(
   const { sources, traceparent } = context;
   const facts = await sources.remote.describe(location, signal, { name, traceparent });
   checkStatedSize(name, request, facts.size);
-  const { version, mtime, filename } = facts;
-  const pinned = { size: request.size ?? facts.size, version, mtime, filename };
+  const { version, versionId, mtime, filename } = facts;
+  const pinned = { size: request.size ?? facts.size, version, versionId, mtime, filename };
   const canTellChange = (version ?? request.crc32) !== undefined;
   if (canTellChange && facts.size !== undefined) return pinned;
 

@@ -9,17 +9,18 @@ import { EgressProxy } from '../fetch/pool/proxy.js';
 import { Attempt, type FetchContext } from '../fetch/transfer/attempt.js';
 import { probe } from '../fetch/transfer/connection.js';
 import { type FetchPolicy, Retries } from '../fetch/transfer/retries.js';
-import type { Transport } from '../fetch/transport.js';
+import type { Exchange, Transport } from '../fetch/transport.js';
 import type { Reach } from '../http/allow-list.js';
 import { lastOf, nameInUrl } from '../http/filename.js';
 import { HttpClient } from '../http/http-client.js';
 import { lookupPublic } from '../http/public-address.js';
+import type { Bucket } from '../s3/bucket.js';
 import type { StorageLookup } from '../s3/definition.js';
-import { type ListedObject, Listing } from '../s3/listing.js';
+import { isVersioned, type ListedObject, Listing, type ListingOptions } from '../s3/listing.js';
 import { S3Target } from '../s3/multipart.js';
 import { S3Object } from '../s3/object.js';
 import { type HeldStorages, noStorageFault, Storages } from '../s3/storages.js';
-import { parseS3Url, withVersionId } from '../s3/url.js';
+import { parseS3Url, s3Label, withVersionId } from '../s3/url.js';
 import type {
   Facts,
   HttpLocation,
@@ -127,6 +128,7 @@ export class RemoteSources {
       size: head.size,
       mtime: head.mtime,
       version: head.version,
+      versionId: head.versionId,
       filename: head.filename?.() || undefined,
     };
   }
@@ -162,23 +164,19 @@ export class RemoteSources {
   async *list(
     folder: S3Location,
     signal: AbortSignal,
-    { traceparent }: RequestDetails = {},
+    { traceparent, ...options }: Pick<RequestDetails, 'traceparent'> & ListingOptions = {},
   ): AsyncIterable<ListedObject> {
-    const { label } = this.#transport(folder);
-    setMaxListeners(0, signal);
-    const listing = new Listing(folder);
+    const listing = new Listing(folder, options);
     let found = false;
     do {
-      const page = await new Retries(label, this.#policy, signal).run(() =>
-        Attempt.run(label, this.#policy, { signal, traceparent }, async (exchange) =>
-          listing.nextPage(await this.storages.bucketToRead(folder), exchange),
-        ),
+      const page = await this.#askBucket(folder, { signal, traceparent }, (bucket, exchange) =>
+        listing.nextPage(bucket, exchange),
       );
       found ||= page.length > 0;
       yield* page;
     } while (!listing.isOver);
     if (!found && folder.key) {
-      throw new Problem('source_not_found', `there is nothing under ${label}`);
+      throw new Problem('source_not_found', `there is nothing under ${s3Label(folder)}`);
     }
   }
 
@@ -189,9 +187,34 @@ export class RemoteSources {
     return target;
   }
 
+  /** Whether an object's bucket says that it keeps what is overwritten. */
+  hasVersions(
+    location: S3Location,
+    signal: AbortSignal,
+    { traceparent }: RequestDetails,
+  ): Promise<boolean> {
+    return this.#askBucket(location, { signal, traceparent }, (bucket, exchange) =>
+      isVersioned(bucket, location, exchange),
+    );
+  }
+
   /** Closes all connections. What is still being read fails. */
   async close(): Promise<void> {
     await Promise.all(Object.values(this.#pools).map((pool) => pool.close()));
+  }
+
+  #askBucket<Answer>(
+    location: S3Location,
+    context: FetchContext,
+    ask: (bucket: Bucket, exchange: Exchange) => Promise<Answer>,
+  ): Promise<Answer> {
+    const label = s3Label(location);
+    setMaxListeners(0, context.signal);
+    return new Retries(label, this.#policy, context.signal).run(() =>
+      Attempt.run(label, this.#policy, context, async (exchange) =>
+        ask(await this.storages.bucketToRead(location), exchange),
+      ),
+    );
   }
 
   /** Checks the allow lists each time, since a location may be older than they are. */

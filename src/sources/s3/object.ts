@@ -12,7 +12,7 @@ import {
 } from '../http/reply.js';
 import type { S3Location } from '../source.js';
 import type { Bucket } from './bucket.js';
-import { versionOf } from './listing.js';
+import { NULL_VERSION, versionIdOf, versionOf } from './listing.js';
 import { S3Refusal, s3Fault } from './refusal.js';
 import { s3Label } from './url.js';
 
@@ -123,7 +123,7 @@ export class S3Object implements Transport {
     const { status, headers, body } = reply;
     const { key, versionId } = this.#location;
     // A store without versions ignores the question, and gives the latest.
-    if (versionId !== undefined && versionId !== (headers['x-amz-version-id'] ?? 'null')) {
+    if (versionId !== undefined && versionId !== (headers['x-amz-version-id'] ?? NULL_VERSION)) {
       throw new Problem(
         'origin_failed',
         `${this.label} did not answer with the versionId that was asked for`,
@@ -139,6 +139,7 @@ export class S3Object implements Transport {
     return {
       ...extent,
       version: versionOf(headers.etag),
+      versionId: versionIdOf(headers['x-amz-version-id']),
       mtime: epochSeconds(new Date(headers['last-modified'] ?? '')),
       ranges: !(isWhole && range),
       crc32: range ? undefined : fullObjectCrc(reply),

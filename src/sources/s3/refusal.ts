@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { S3ServiceException } from '@aws-sdk/client-s3';
 import { Problem } from '../../base/problem.js';
+import { MissingBucket } from '../../base/source-faults.js';
 import { refusalFault, TransientFault } from '../fetch/origin-errors.js';
 import type { HttpResponse } from '../fetch/pool/pool.js';
 
@@ -74,6 +75,9 @@ export function s3Fault(label: string, error: unknown): unknown {
   if (!refusal) return error;
   const { status, code, headers } = refusal;
   if (TRANSIENT.has(code)) return new TransientFault('origin_failed', `${label} answered ${code}`);
+  if (code === 'NoSuchBucket') {
+    return new MissingBucket('source_not_found', `${label} answered ${status} ${code}`);
+  }
   if (code === 'InvalidObjectState') {
     const detail = `${label} is in an archive storage class, such as Glacier; restore it first`;
     return new Problem('origin_failed', `${detail} (${status} ${code})`);

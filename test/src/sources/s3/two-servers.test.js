@@ -87,6 +87,16 @@ t.test('two storages with a bucket of the same name', needs('minio', 'garage'), 
     }
   });
 
+  await t.test('pinVersions warns of stores and buckets without versions', async (t) => {
+    const server = await startServer(t, { storages });
+    const file = { url: 's3://files/d/a.txt', storage: 'globex' };
+    for (const entry of [...ENTRIES, file]) {
+      const { url, warnings } = await server.bundle({ entries: [entry], pinVersions: true });
+      t.match(warnings, [{ code: 'no_versions', detail: 'the bucket "files"' }]);
+      t.match(Object.values(await textsOf(await bytesOf(await fetch(url))))[0], /^from/);
+    }
+  });
+
   await t.test('the plugin', async (t) => {
     const app = Fastify();
     t.teardown(() => app.close());
