@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, type Stats, statSync } from 'node:fs';
 import { readFile, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
@@ -24,7 +24,9 @@ export class StoragesFile {
   /** Throws a `SettingsError`. Later faults go to `onFault`, once each. */
   constructor(path: string, onFault: (error: Error) => void) {
     this.#path = resolve(path);
+    let stamp: string;
     try {
+      stamp = stampOf(statSync(this.#path));
       const steps = parseFile(readFileSync(this.#path));
       let step = steps.next();
       while (!step.done) step = steps.next();
@@ -32,7 +34,7 @@ export class StoragesFile {
     } catch (error) {
       throw this.#explain(error);
     }
-    this.#follow(onFault).catch(() => {});
+    this.#follow(stamp, onFault).catch(() => {});
   }
 
   get(name: string): StorageDefinition | undefined {
@@ -44,9 +46,8 @@ export class StoragesFile {
   }
 
   /** A change is taken once it has lasted from one look to the next: half a file may be valid too. */
-  async #follow(onFault: (error: Error) => void): Promise<void> {
-    let seen: string | undefined;
-    let taken: string | undefined;
+  async #follow(first: string, onFault: (error: Error) => void): Promise<void> {
+    let [seen, taken] = [first, first];
     for (;;) {
       const before = seen;
       seen = await this.#look();
@@ -66,10 +67,7 @@ export class StoragesFile {
   }
 
   #look(): Promise<string> {
-    return stat(this.#path).then(
-      ({ dev, ino, size, mtimeMs, ctimeMs }) => [dev, ino, size, mtimeMs, ctimeMs].join(),
-      (error) => String(errorCode(error)),
-    );
+    return stat(this.#path).then(stampOf, (error) => String(errorCode(error)));
   }
 
   #explain(error: unknown): SettingsError {
@@ -77,6 +75,10 @@ export class StoragesFile {
     if (error instanceof SettingsError) return new SettingsError(`${file}, ${error.message}`);
     return new SettingsError(`${file} cannot be read (${errorCode(error) ?? 'not YAML'})`);
   }
+}
+
+function stampOf({ dev, ino, size, mtimeMs, ctimeMs }: Stats): string {
+  return [dev, ino, size, mtimeMs, ctimeMs].join();
 }
 
 async function parseInSlices(bytes: Buffer): Promise<Definitions> {

@@ -1,5 +1,5 @@
 // A real MinIO on loopback, until the test ends. Guard the test with `needs('minio')`.
-import { mkdtempSync, rmSync } from 'node:fs';
+import { copyFileSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { devNull, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { startDaemon } from './daemon.js';
@@ -24,15 +24,16 @@ export const s3Env = (endpoint) => ({
 /**
  * Starts MinIO with buckets filled from `{ bucket: { key: content } }`. Gives its `endpoint`, the
  * `env` that leads to it, and the AWS SDK's client as `sdk`. `put` takes more of PutObject's fields.
+ * `tls` is from `makeCertificate`.
  * A file that calls this outside any test is skipped as a whole where there is no MinIO.
  */
-export async function startS3(t, buckets = {}, { region } = {}) {
+export async function startS3(t, buckets = {}, { region, tls } = {}) {
   const { skip } = needs('minio');
   if (skip && t.plan && !t.parent) {
     t.plan(0, skip);
     await new Promise(() => t.on('end', () => process.exit()));
   }
-  const endpoint = await startMinio(t, region);
+  const endpoint = await startMinio(t, region, tls);
   process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
   const { S3 } = await import('@aws-sdk/client-s3');
   const sdk = new S3({
@@ -40,6 +41,7 @@ export async function startS3(t, buckets = {}, { region } = {}) {
     region: region ?? 'us-east-1',
     credentials: { ...KEYS },
     forcePathStyle: true,
+    ...(tls && { requestHandler: { httpsAgent: { ca: tls.cert } } }),
     requestChecksumCalculation: 'WHEN_REQUIRED',
   });
   t.teardown(() => sdk.destroy());
@@ -72,10 +74,16 @@ export async function startS3(t, buckets = {}, { region } = {}) {
 
 const encodeKey = (key) => key.split('/').map(encodeURIComponent).join('/');
 
-async function startMinio(t, region) {
+async function startMinio(t, region, tls) {
   const folder = mkdtempSync(join(tmpdir(), 'zipspout-s3-'));
   const address = `127.0.0.1:${await freePort()}`;
-  const endpoint = `http://${address}`;
+  const endpoint = `${tls ? 'https' : 'http'}://${address}`;
+  if (tls) {
+    const certs = join(folder, '.minio', 'certs');
+    mkdirSync(certs, { recursive: true });
+    copyFileSync(tls.certFile, join(certs, 'public.crt'));
+    copyFileSync(tls.keyFile, join(certs, 'private.key'));
+  }
   const env = {
     HOME: folder,
     MINIO_ROOT_USER: KEYS.accessKeyId,
