@@ -22,4 +22,26 @@ export const S3_CASES: Record<string, Case> = {
       yield [{ measure, unit: 'seconds', value, peak: peakBytes(service.pid) }];
     }
   },
+
+  async *'s3-versions'(stage) {
+    const names = stage.workloads.objects();
+    const { env, sdk, putAll } = await startS3(stage.scope, { media: {} });
+    await sdk.putBucketVersioning({
+      Bucket: 'media',
+      VersioningConfiguration: { Status: 'Enabled' },
+    });
+    await putAll('media', Object.fromEntries(names.map((name) => [name, name])));
+    const service = await stage.service('', { ...env, ZIPSPOUT_S3_BUCKETS: 'media' });
+    const manifest = {
+      entries: [{ url: 's3://media/objects/' }],
+      pinVersions: true,
+      measure: false,
+    };
+    const measure = `Making a link of ${names.length.toLocaleString('en')} objects with \`pinVersions\``;
+    for (let run = 0; run < RUNS; run++) {
+      const start = performance.now();
+      await service.bundle(manifest);
+      yield [{ measure, unit: 'seconds', value: (performance.now() - start) / 1000 }];
+    }
+  },
 };

@@ -1,8 +1,6 @@
-import { Problem } from '../base/problem.js';
-import { isSourceFault } from '../base/source-faults.js';
 import { dataBytes } from '../capacity/prices.js';
 import { NULL_VERSION } from '../sources/s3/listing.js';
-import type { Location, S3Location } from '../sources/source.js';
+import type { Location } from '../sources/source.js';
 import type { Draft } from './draft.js';
 
 // What `pinVersions` does. Each object's version comes with its listing or its first answer.
@@ -32,19 +30,8 @@ export async function settleVersions(draft: Draft): Promise<void> {
       }
       keepVersion(draft, location, NULL_VERSION);
     }
-    if (!bucket.isTried) await tryVersion(draft, location);
+    // The right to read an object is not the right to read it by its version.
+    if (!bucket.isTried) await sources.remote.describe(location, signal, { traceparent });
     bucket.isTried = true;
-  }
-}
-
-/** The right to read an object is not the right to read it by its version. */
-async function tryVersion({ scope }: Draft, location: S3Location): Promise<void> {
-  const { sources, signal, traceparent } = scope;
-  try {
-    await sources.remote.describe(location, signal, { traceparent });
-  } catch (error) {
-    if (!isSourceFault(error)) throw error;
-    const detail = `"pinVersions" needs s3:GetObjectVersion, and a version could not be read`;
-    throw new Problem(error.code, `${detail}: ${error.message}`);
   }
 }

@@ -10,7 +10,7 @@ import { SettingsError } from './settings.js';
 import { parseStorage, StorageFault } from './storages.js';
 
 /** Looking works wherever a file does, and through the symlinks that Kubernetes swaps. Watching does not. */
-const LOOK_EVERY_MS = 1000;
+const LOOK_EVERY_MS = 500;
 const SLICE_MS = 8;
 
 type Definitions = Map<string, StorageDefinition>;

@@ -54,7 +54,10 @@ export class S3Object implements Transport {
       }
     } catch (error) {
       if (request.range && error instanceof S3Refusal && error.status === 416) return undefined;
-      throw s3Fault(this.label, error);
+      const isDenied = error instanceof S3Refusal && error.code === 'AccessDenied';
+      const asks =
+        isDenied && this.#location.versionId ? ', whose version needs s3:GetObjectVersion,' : '';
+      throw s3Fault(this.label + asks, error);
     }
     let response: GetResponse | undefined;
     try {

@@ -6,7 +6,7 @@ import { parseArchiverOptions } from '#src/settings/settings.js';
 import { startOrigin } from '#support/origin.js';
 import { seeded } from '#support/random.js';
 import { s3Env } from '#support/s3.js';
-import { isListing, listing, refusal } from '#support/s3-mock.js';
+import { isListing, listing, refusal, xml } from '#support/s3-mock.js';
 import { startStage } from '#support/stage.js';
 import { startSources } from '../fetch/fixture.js';
 
@@ -166,6 +166,11 @@ t.test('pinVersions names the permission that it lacks', async (t) => {
     (await post('/v1/bundles', { entries: inAcme(url), pinVersions: true })).json();
   t.match(await create('s3://files/'), { status: 502, detail: 's3:ListBucketVersions' });
   t.match(await create('s3://files/a'), { status: 502, detail: 's3:GetObjectVersion' });
+  const version =
+    '<Key>a</Key><Size>1</Size><ETag>e</ETag><VersionId>v1</VersionId><IsLatest>true</IsLatest>';
+  const page = xml(200, `<ListVersionsResult><Version>${version}</Version></ListVersionsResult>`);
+  store.fault = ({ path }) => (path === 'files/' ? page : refusal(403, 'AccessDenied'));
+  t.match(await create('s3://files/'), { status: 502, detail: 's3:GetObjectVersion' }, 'a folder');
 
   store.put('files/a', 'a');
   store.fault = ({ path }) => path === 'files/' && listing({ a: 'a' });
