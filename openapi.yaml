@@ -693,7 +693,7 @@ paths:
       description: Checks every source now, keeps the manifest, and answers with a link to hand to a
         browser. The download has a length and resumes, unless the reply's `warnings` say otherwise.
         For a download button, have your server make this request and redirect the browser to the
-        reply's `url`.
+        reply's `namedUrl`.
       security:
         - apiKey: []
       requestBody:
@@ -993,6 +993,12 @@ paths:
             application/problem+json:
               schema:
                 $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`download_limit_reached`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
         "412":
           description: "`precondition_failed`"
           content:
@@ -1112,6 +1118,8 @@ paths:
           description: "`bundle_not_found`"
         "409":
           description: "`source_changed`"
+        "410":
+          description: "`download_limit_reached`"
         "412":
           description: "`precondition_failed`"
         "416":
@@ -1129,7 +1137,7 @@ paths:
     delete:
       operationId: revokeBundle
       summary: Revoke a link
-      description: The links of its parts end too. Downloads that have begun go on.
+      description: The links of its parts end too. Downloads that have begun go on, unless `now` is true.
       security:
         - apiKey: []
       parameters:
@@ -1139,9 +1147,21 @@ paths:
           required: true
           schema:
             type: string
+        - name: now
+          in: query
+          description: Also ends running downloads, on every replica, within five seconds.
+          schema:
+            type: boolean
+            default: false
       responses:
         "204":
           description: The link no longer works.
+        "400":
+          description: "`invalid_request`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
         "401":
           description: "`unauthorized`"
           content:
@@ -1216,6 +1236,12 @@ paths:
             application/problem+json:
               schema:
                 $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`download_limit_reached`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
         "500":
           description: "`bundle_damaged`"
           content:
@@ -1268,6 +1294,8 @@ paths:
           description: "`invalid_request`"
         "404":
           description: "`bundle_not_found`"
+        "410":
+          description: "`download_limit_reached`"
         "500":
           description: "`bundle_damaged`"
         "503":
@@ -1403,6 +1431,12 @@ paths:
             application/problem+json:
               schema:
                 $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`download_limit_reached`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
         "412":
           description: "`precondition_failed`"
           content:
@@ -1526,6 +1560,8 @@ paths:
           description: "`bundle_not_found`, `entry_not_found`"
         "409":
           description: "`source_changed`"
+        "410":
+          description: "`download_limit_reached`"
         "412":
           description: "`precondition_failed`"
         "416":
@@ -1593,6 +1629,310 @@ paths:
             application/problem+json:
               schema:
                 $ref: "#/components/schemas/Problem"
+  /v1/bundles/{id}/{filename}:
+    get:
+      operationId: getNamedBundle
+      summary: Download a bundle under its name
+      description: "The `namedUrl` of a link: the same download, for clients that name a file after its URL."
+      security: []
+      parameters:
+        - name: id
+          in: path
+          description: The `id` of the bundle.
+          required: true
+          schema:
+            type: string
+        - name: entries
+          in: query
+          description: "Indexes and ranges from the list, such as `0-4,9`: an archive of just those. A folder
+            brings what is in it."
+          schema:
+            type: string
+        - name: Range
+          in: header
+          description: Such as `bytes=1000-`. Several get `multipart/byteranges`.
+          required: false
+          schema:
+            type: string
+        - name: If-Range
+          in: header
+          description: Sends the range if this is the ETag or the `Last-Modified`, and else the whole.
+          required: false
+          schema:
+            type: string
+        - name: If-Match
+          in: header
+          description: Fails unless one of these is the ETag.
+          required: false
+          schema:
+            type: string
+        - name: If-None-Match
+          in: header
+          description: Sends nothing if one of these is the ETag.
+          required: false
+          schema:
+            type: string
+        - name: filename
+          in: path
+          description: Any name with an ending. It changes nothing in the reply.
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: The archive. Of a split bundle, the list of its parts.
+          headers:
+            Content-Disposition:
+              description: The name to save the archive under.
+              schema:
+                type: string
+            Content-Length:
+              description: Exact, where it is known before the first byte.
+              schema:
+                type: string
+            Accept-Ranges:
+              description: "`bytes` for a bundle that resumes, and else `none`."
+              schema:
+                type: string
+            ETag:
+              description: Strong, unless downloads differ in their bytes, as encrypted ones do.
+              schema:
+                type: string
+            Last-Modified:
+              description: When the link was made.
+              schema:
+                type: string
+          content:
+            application/zip:
+              schema:
+                type: string
+                format: binary
+            application/x-tar:
+              schema:
+                type: string
+                format: binary
+            application/gzip:
+              schema:
+                type: string
+                format: binary
+            application/json:
+              schema:
+                $ref: "#/components/schemas/PartList"
+            text/html:
+              schema:
+                type: string
+        "206":
+          description: The range, or several.
+          headers:
+            Content-Disposition:
+              description: The name to save the archive under.
+              schema:
+                type: string
+            Content-Length:
+              description: Exact, where it is known before the first byte.
+              schema:
+                type: string
+            Accept-Ranges:
+              description: "`bytes` for a bundle that resumes, and else `none`."
+              schema:
+                type: string
+            ETag:
+              description: Strong, unless downloads differ in their bytes, as encrypted ones do.
+              schema:
+                type: string
+            Last-Modified:
+              description: When the link was made.
+              schema:
+                type: string
+            Content-Range:
+              description: Which bytes these are.
+              schema:
+                type: string
+          content:
+            application/zip:
+              schema:
+                type: string
+                format: binary
+            application/x-tar:
+              schema:
+                type: string
+                format: binary
+            application/gzip:
+              schema:
+                type: string
+                format: binary
+            multipart/byteranges:
+              schema:
+                type: string
+                format: binary
+        "303":
+          description: A browser is sent to `ZIPSPOUT_ERROR_URL` in place of a problem.
+        "304":
+          description: The client has this archive already.
+        "400":
+          description: "`invalid_choice`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`bundle_not_found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`source_changed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "410":
+          description: "`download_limit_reached`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "412":
+          description: "`precondition_failed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "416":
+          description: "`range_not_satisfiable`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "500":
+          description: "`bundle_damaged`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "502":
+          description: "`origin_failed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "503":
+          description: "`store_unavailable`, `shutting_down`, `busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "504":
+          description: "`origin_timeout`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        default:
+          description: Any other problem.
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    head:
+      operationId: headNamedBundle
+      summary: The headers of the GET, without the archive
+      description: "The `namedUrl` of a link: the same download, for clients that name a file after its URL."
+      security: []
+      parameters:
+        - name: id
+          in: path
+          description: The `id` of the bundle.
+          required: true
+          schema:
+            type: string
+        - name: entries
+          in: query
+          description: "Indexes and ranges from the list, such as `0-4,9`: an archive of just those. A folder
+            brings what is in it."
+          schema:
+            type: string
+        - name: Range
+          in: header
+          description: Such as `bytes=1000-`. Several get `multipart/byteranges`.
+          required: false
+          schema:
+            type: string
+        - name: If-Range
+          in: header
+          description: Sends the range if this is the ETag or the `Last-Modified`, and else the whole.
+          required: false
+          schema:
+            type: string
+        - name: If-Match
+          in: header
+          description: Fails unless one of these is the ETag.
+          required: false
+          schema:
+            type: string
+        - name: If-None-Match
+          in: header
+          description: Sends nothing if one of these is the ETag.
+          required: false
+          schema:
+            type: string
+        - name: filename
+          in: path
+          description: Any name with an ending. It changes nothing in the reply.
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: The archive. Of a split bundle, the list of its parts.
+          headers:
+            Content-Disposition:
+              description: The name to save the archive under.
+              schema:
+                type: string
+            Content-Length:
+              description: Exact, where it is known before the first byte.
+              schema:
+                type: string
+            Accept-Ranges:
+              description: "`bytes` for a bundle that resumes, and else `none`."
+              schema:
+                type: string
+            ETag:
+              description: Strong, unless downloads differ in their bytes, as encrypted ones do.
+              schema:
+                type: string
+            Last-Modified:
+              description: When the link was made.
+              schema:
+                type: string
+        "303":
+          description: A browser is sent to `ZIPSPOUT_ERROR_URL` in place of a problem.
+        "304":
+          description: The client has this archive already.
+        "400":
+          description: "`invalid_choice`"
+        "404":
+          description: "`bundle_not_found`"
+        "409":
+          description: "`source_changed`"
+        "410":
+          description: "`download_limit_reached`"
+        "412":
+          description: "`precondition_failed`"
+        "416":
+          description: "`range_not_satisfiable`"
+        "500":
+          description: "`bundle_damaged`"
+        "502":
+          description: "`origin_failed`"
+        "503":
+          description: "`store_unavailable`, `shutting_down`, `busy`"
+        "504":
+          description: "`origin_timeout`"
+        default:
+          description: Any other problem.
   /healthz:
     get:
       operationId: getHealth
@@ -1932,6 +2272,11 @@ components:
           required:
             - url
           additionalProperties: false
+        downloadLimit:
+          description: The link ends after this many completed downloads. It must have a length. Bundles only.
+          type: integer
+          minimum: 1
+          maximum: 1000000
       additionalProperties: false
     Entry:
       type: object
@@ -2078,6 +2423,7 @@ components:
       required:
         - id
         - url
+        - namedUrl
         - expiresAt
         - entries
         - size
@@ -2089,6 +2435,10 @@ components:
         url:
           type: string
           description: Whoever has it can download.
+          format: uri
+        namedUrl:
+          type: string
+          description: The same link, ending in the archive's name.
           format: uri
         expiresAt:
           type: string
@@ -2128,6 +2478,7 @@ components:
       description: One of the archives that a bundle was split into.
       required:
         - url
+        - namedUrl
         - filename
         - size
         - entries
@@ -2135,6 +2486,10 @@ components:
         url:
           type: string
           description: Whoever has it can download.
+          format: uri
+        namedUrl:
+          type: string
+          description: The same link, ending in the archive's name.
           format: uri
         filename:
           type: string
@@ -2208,6 +2563,7 @@ components:
         - createdAt
         - expiresAt
         - downloads
+        - bytesSent
         - lastError
       properties:
         reference:
@@ -2249,10 +2605,13 @@ components:
               description: Responses that began. A resume is another one.
             completed:
               type: integer
-              description: Responses that delivered the archive's last byte.
+              description: Times that the last byte was delivered, and as many bytes as the archive has.
             failed:
               type: integer
               description: Requests that the server refused or could not finish.
+        bytesSent:
+          type: integer
+          description: What all responses that have ended have sent, whole or not.
         lastError:
           type:
             - object
@@ -2288,6 +2647,7 @@ components:
               - size
               - entries
               - downloads
+              - bytesSent
               - revoked
             properties:
               filename:
@@ -2314,10 +2674,13 @@ components:
                     description: Responses that began. A resume is another one.
                   completed:
                     type: integer
-                    description: Responses that delivered the archive's last byte.
+                    description: Times that the last byte was delivered, and as many bytes as the archive has.
                   failed:
                     type: integer
                     description: Requests that the server refused or could not finish.
+              bytesSent:
+                type: integer
+                description: What all responses that have ended have sent, whole or not.
               revoked:
                 type: boolean
                 description: Whether this part alone was revoked, along with its counts.

@@ -1,13 +1,15 @@
-import type { FastifyInstance, FastifyReply } from 'fastify';
-import type { Problem } from '../src/base/problem.js';
+import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify';
+import { toUrlSegment } from '../src/base/disposition.js';
+import { Problem } from '../src/base/problem.js';
 import type { Bundle } from '../src/bundles/bundles.js';
 import type { StoredPart } from '../src/bundles/record.js';
 import { Token } from '../src/bundles/token.js';
+import type { Caller } from '../src/capacity/admission.js';
 import type { BundlePart, CreatedBundle } from '../src/client/replies.js';
+import { type Delivery, decideDelivery } from '../src/response/delivery.js';
 import type { Context } from './context.js';
-import { sendArchive } from './download/download.js';
-import type { DownloadListener } from './download/listener.js';
-import { choiceIn, type Take, takeFrom } from './download/take.js';
+import { type PendingDownload, sendDelivery } from './download/download.js';
+import { choiceIn, queryOf, type Take, takeFrom } from './download/take.js';
 import { answerLinkProblem } from './pages/link-problem.js';
 import { wantsPage } from './pages/page.js';
 import { sendPartsPage } from './pages/parts-page.js';
@@ -15,8 +17,11 @@ import { requireKey } from './request/keys.js';
 import { readManifest } from './request/manifest.js';
 
 interface ById {
-  Params: { id: string };
+  Params: { id: string; filename?: string };
 }
+
+/** The name in a link is for its client alone. Some mail programs and chats add a slash. */
+const LINK_ENDINGS = ['', '/', '/:filename', '/:filename/'];
 
 export async function bundleRoutes(app: FastifyInstance, context: Context): Promise<void> {
   const { admit, proxies, service, settings } = context;
@@ -29,10 +34,10 @@ export async function bundleRoutes(app: FastifyInstance, context: Context): Prom
       // The line of a refusal is to have it too.
       reply.log = reply.log.child({ reference: manifest.reference });
       const made = await service.createBundle(manifest, caller);
-      const { id, entries, size = null, warnings, parts } = made;
+      const { id, filename, entries, size = null, warnings, parts } = made;
       const expiresAt = made.expiresAt.toISOString();
-      const url = linkTo(base, id);
-      const body: CreatedBundle = { id, url, expiresAt, entries, size, warnings };
+      const { url, namedUrl } = linksTo(base, id, filename);
+      const body: CreatedBundle = { id, url, namedUrl, expiresAt, entries, size, warnings };
       if (parts) body.parts = withLinks(base, parts);
       const line = { entries, size, expiresAt, parts: parts?.length };
       reply.log.info({ ...line, warnings: warnings.map(({ code }) => code) }, 'bundle created');
@@ -41,15 +46,19 @@ export async function bundleRoutes(app: FastifyInstance, context: Context): Prom
   );
 
   // The link is the credential, so that a browser can follow it.
-  app.route<ById>({
-    method: ['GET', 'HEAD'],
-    url: '/v1/bundles/:id',
-    config: {
-      answerProblem: (reply: FastifyReply, problem: Problem) =>
-        answerLinkProblem(reply, problem, settings.errorUrl),
-    },
-    handler: ({ params }, reply) => sendBundle(context, reply, params.id),
-  });
+  for (const ending of LINK_ENDINGS) {
+    app.route<ById>({
+      method: ['GET', 'HEAD'],
+      url: `/v1/bundles/:id${ending}`,
+      config: {
+        answerProblem: (reply: FastifyReply, problem: Problem) =>
+          answerLinkProblem(reply, problem, settings.errorUrl),
+      },
+      handler: ({ params }, reply) =>
+        // Whoever means the status must not start a download. An archive's name has an ending.
+        params.filename === 'status' ? reply.callNotFound() : sendBundle(context, reply, params.id),
+    });
+  }
 
   app.get<ById>('/v1/bundles/:id/status', { onRequest, exposeHeadRoute: false }, (request, reply) =>
     admit(reply, async (caller) => {
@@ -60,8 +69,9 @@ export async function bundleRoutes(app: FastifyInstance, context: Context): Prom
 
   app.delete<ById>('/v1/bundles/:id', { onRequest }, (request, reply) =>
     admit(reply, async (caller) => {
-      const { reference } = await service.revokeBundle(request.params.id, caller);
-      request.log.info({ reference }, 'bundle revoked');
+      const now = isNow(request);
+      const { reference } = await service.revokeBundle(request.params.id, caller, now);
+      request.log.info({ reference, now }, 'bundle revoked');
       return reply.code(204).send();
     }),
   );
@@ -74,31 +84,28 @@ export function sendBundle(
   id: string,
   take: Take | undefined = choiceIn(reply.request),
 ): Promise<void> {
-  let bundle: Bundle | undefined;
-  const counting: DownloadListener = {
-    onStart: () => bundle?.count('started'),
-    onEnd({ outcome, problem, deliveredLastByte, request }) {
-      if (deliveredLastByte) bundle?.count('completed');
-      if (outcome !== 'failed' || !problem) return;
-      const { code, message: detail } = problem;
-      const at = new Date().toISOString();
-      bundle?.count('failed', { code, detail, at, requestId: request.id });
-    },
+  const decide = async (
+    caller: Caller,
+    download: PendingDownload,
+  ): Promise<Delivery | undefined> => {
+    const bundle = await context.service.openBundle(id, caller);
+    download.setReference(bundle.reference);
+    download.setMeter(bundle.meter);
+    await bundle.meter.checkLimit();
+    if (!take && bundle.parts) return sendParts(context, reply, id, bundle);
+    if (!take) await bundle.check(caller);
+    const archive = take ? await takeFrom(bundle, take, reply, context.metrics) : bundle;
+    return archive && bundle.meter.measure(await decideDelivery(archive, reply.request, caller));
   };
-  return sendArchive(
-    context,
-    reply,
-    async (caller, download) => {
-      bundle = await context.service.openBundle(id, caller);
-      download.setReference(bundle.reference);
-      if (take) return takeFrom(bundle, take, reply, context.metrics);
-      if (bundle.parts) return sendParts(context, reply, id, bundle);
-      await bundle.check(caller);
-      return bundle;
-    },
-    counting,
-    Token.parse(id)?.key,
-  );
+  return sendDelivery(context, reply, decide, Token.parse(id)?.key);
+}
+
+/** A value that is unclear is refused, since after a revocation the parts could not be found again. */
+function isNow(request: FastifyRequest): boolean {
+  const value = queryOf(request).get('now')?.trim() ?? 'false';
+  if (/^(?:true|1|)$/i.test(value)) return true;
+  if (/^(?:false|0)$/i.test(value)) return false;
+  throw new Problem('invalid_request', '"now" must be true or false');
 }
 
 async function sendParts(
@@ -117,13 +124,14 @@ async function sendParts(
 
 function withLinks(base: string, parts: StoredPart[]): BundlePart[] {
   return parts.map(({ id, filename, size = null, entries }) => ({
-    url: linkTo(base, id),
+    ...linksTo(base, id, filename),
     filename,
     size,
     entries,
   }));
 }
 
-function linkTo(base: string, id: string): string {
-  return `${base}/v1/bundles/${id}`;
+function linksTo(base: string, id: string, filename: string): { url: string; namedUrl: string } {
+  const url = `${base}/v1/bundles/${id}`;
+  return { url, namedUrl: `${url}/${toUrlSegment(filename)}` };
 }

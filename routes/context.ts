@@ -1,4 +1,5 @@
 import type { FastifyBaseLogger } from 'fastify';
+import { watchCutOffs } from '../src/bundles/cut-off.js';
 import { Admission } from '../src/capacity/admission.js';
 import { Service } from '../src/service.js';
 import type { ApiSettings } from '../src/settings/settings.js';
@@ -37,6 +38,7 @@ export function openContext(
   const onDelivery = (outcome: string): void => metrics.webhooks.inc({ outcome });
   const webhooks = openWebhooks(settings, { log, onDelivery });
   const admission = new Admission(service.archiver.capacity, settings);
+  const stopWatching = watchCutOffs(service.store, admission);
   return {
     settings,
     service,
@@ -47,6 +49,9 @@ export function openContext(
     downloadListeners: [warnOnceOfHttp10(), ...(webhooks ? [webhooks] : [])],
     webhooks,
     async close() {
+      stopWatching();
+      // The last counts may complete a download, and its event is still to be posted.
+      await service.bundles.close();
       await Promise.all([service.close(), webhooks?.close()]);
     },
   };

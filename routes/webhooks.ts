@@ -37,18 +37,22 @@ export function openWebhooks(
       return queue.size;
     },
     onEnd(end) {
-      const event = eventOf(end);
-      if (event) queue.add(event);
+      const timestamp = new Date().toISOString();
+      const failure = failureOf(end, timestamp);
+      if (failure) queue.add(failure);
+      void end.completes.then((completes) => {
+        if (completes) queue.add({ type: 'download.completed', timestamp, data: factsOf(end) });
+      });
     },
     close: () => queue.close(),
   };
 }
 
-function eventOf(end: DownloadEnd): WebhookEvent | undefined {
-  const { outcome, problem, deliveredLastByte } = end;
-  const timestamp = new Date().toISOString();
-  if (deliveredLastByte) return { type: 'download.completed', timestamp, data: factsOf(end) };
+function failureOf(end: DownloadEnd, timestamp: string): WebhookEvent | undefined {
+  const { outcome, problem } = end;
   if (outcome !== 'failed' || !problem) return undefined;
+  // A link that has been used up has ended as it was meant to.
+  if (problem.code === 'download_limit_reached' && !end.started) return undefined;
   // Anybody can ask for links that do not exist, and must not be able to fill the queue so.
   const isKnown = end.archive !== undefined || end.reference !== undefined;
   if (!isKnown && (problem.code === 'bundle_not_found' || problem.status === 503)) return undefined;

@@ -59,8 +59,8 @@ export class Service {
     return this.bundles.open(id, caller);
   }
 
-  revokeBundle(id: string, caller: Caller): Promise<{ reference?: string }> {
-    return this.bundles.revoke(id, caller);
+  revokeBundle(id: string, caller: Caller, now = false): Promise<{ reference?: string }> {
+    return this.bundles.revoke(id, caller, now);
   }
 
   /** Rejects with the problem that requests would meet. */

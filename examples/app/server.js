@@ -35,7 +35,7 @@ async function sendLink(response, options) {
   const bundle = await zipspout.createBundle(manifest);
   for (const { detail } of bundle.warnings) console.warn(detail);
   latestBundleId = bundle.id;
-  response.writeHead(303, { location: bundle.url }).end();
+  response.writeHead(303, { location: bundle.namedUrl }).end();
 }
 
 /** What has become of the latest link. Its `lastError` may name a source, so it is not passed on. */

@@ -1,6 +1,7 @@
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { FastifyReply } from 'fastify';
 import type { Archive } from '../../src/archive/archive.js';
+import type { Meter } from '../../src/bundles/status/meter.js';
 import type { Caller } from '../../src/capacity/admission.js';
 import { ClientLeft } from '../../src/response/connection.js';
 import { type Delivery, decideDelivery } from '../../src/response/delivery.js';
@@ -8,7 +9,6 @@ import { NodeChannel } from '../../src/response/node-channel.js';
 import { transmit } from '../../src/response/transmit.js';
 import type { Context } from '../context.js';
 import { sendProblem, toProblem } from '../problems.js';
-import type { DownloadListener } from './listener.js';
 import { DownloadReport } from './report.js';
 
 /** Resolves to undefined where the route has sent a reply of its own, which is no download. */
@@ -17,6 +17,8 @@ type Prepare<Result> = (caller: Caller, download: PendingDownload) => Promise<Re
 export interface PendingDownload {
   /** Names the download in the log and to listeners, should it fail before it has an archive. */
   setReference(reference: string | undefined): void;
+  /** Has the download counted in the status of a link. */
+  setMeter(meter: Meter): void;
 }
 
 /**
@@ -27,14 +29,12 @@ export function sendArchive(
   context: Context,
   reply: FastifyReply,
   prepare: Prepare<Archive>,
-  listener?: DownloadListener,
-  share?: string,
 ): Promise<void> {
   const decide: Prepare<Delivery> = async (caller, download) => {
     const archive = await prepare(caller, download);
     return archive && decideDelivery(archive, reply.request, caller);
   };
-  return sendDelivery(context, reply, decide, listener, share);
+  return sendDelivery(context, reply, decide);
 }
 
 /** As `sendArchive`, for a route that has its own say in the status and headers. */
@@ -42,12 +42,10 @@ export async function sendDelivery(
   context: Context,
   reply: FastifyReply,
   decide: Prepare<Delivery>,
-  listener?: DownloadListener,
   share?: string,
 ): Promise<void> {
   const { admit, metrics, downloadListeners } = context;
-  const listeners = listener ? [listener, ...downloadListeners] : downloadListeners;
-  const report = new DownloadReport(reply, metrics, listeners);
+  const report = new DownloadReport(reply, metrics, downloadListeners);
   if (reply.request.method === 'HEAD') {
     return sendHeadOnly(reply, await admit(reply, (caller) => decide(caller, report)));
   }

@@ -32,6 +32,6 @@ export interface DownloadEnd {
   bytes: number;
   /** Whether `onStart` was called. */
   started: boolean;
-  /** The response was whole, and held the archive's last byte. */
-  deliveredLastByte: boolean;
+  /** Whether it has completed a download. For a range of a link, only the store can tell. */
+  completes: Promise<boolean>;
 }

@@ -1,12 +1,13 @@
 import type { FastifyReply } from 'fastify';
 import type { Archive } from '../../src/archive/archive.js';
 import type { Problem } from '../../src/base/problem.js';
+import type { Meter } from '../../src/bundles/status/meter.js';
 import type { Body } from '../../src/response/ranges.js';
 import type { Metrics, Outcome } from '../monitoring/metrics.js';
 import { logProblem } from '../problems.js';
 import type { DownloadListener } from './listener.js';
 
-/** Follows one download for the metrics and the listeners, and writes its one line in the log. */
+/** Follows one download for the metrics, its link and the listeners, and writes its one line in the log. */
 export class DownloadReport {
   readonly #reply: FastifyReply;
   readonly #metrics: Metrics;
@@ -14,6 +15,7 @@ export class DownloadReport {
   readonly #start = performance.now();
   #archive?: Archive;
   #reference?: string;
+  #meter?: Meter;
   #isStarted = false;
   #holdsLastByte = false;
   #bytes = 0;
@@ -28,14 +30,18 @@ export class DownloadReport {
     this.#reference = reference;
   }
 
+  setMeter(meter: Meter): void {
+    this.#meter = meter;
+  }
+
   planned(archive: Archive): void {
     this.#archive = archive;
   }
 
   started(archive: Archive, { parts, length }: Body): void {
     this.#isStarted = true;
-    this.#holdsLastByte =
-      !archive.isChoice && parts.some(({ range }) => !range || range.end === archive.size);
+    this.#meter?.started();
+    this.#holdsLastByte = parts.some(({ range }) => !range || range.end === archive.size);
     this.#metrics.firstByte.observe((performance.now() - this.#start) / 1000);
     const { request } = this.#reply;
     for (const listener of this.#listeners) listener.onStart?.({ request, archive, length });
@@ -66,7 +72,13 @@ export class DownloadReport {
     const { request, raw: response } = this.#reply;
     const [archive, bytes, started] = [this.#archive, this.#bytes, this.#isStarted];
     const reference = archive?.reference ?? this.#reference;
-    const deliveredLastByte = outcome === 'completed' && this.#holdsLastByte;
+    if (outcome === 'failed' && problem) {
+      const { code, message: detail } = problem;
+      this.#meter?.failed({ code, detail, at: new Date().toISOString(), requestId: request.id });
+    }
+    const isDelivered = outcome === 'completed';
+    const completes =
+      this.#meter?.end(isDelivered) ?? Promise.resolve(isDelivered && this.#holdsLastByte);
     const end = {
       request,
       archive,
@@ -75,7 +87,7 @@ export class DownloadReport {
       problem,
       bytes,
       started,
-      deliveredLastByte,
+      completes,
     };
     this.#metrics.downloads.inc({ outcome });
     for (const listener of this.#listeners) listener.onEnd?.(end);

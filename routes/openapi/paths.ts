@@ -82,7 +82,7 @@ const createBundle: Operation = {
   operationId: 'createBundle',
   summary: 'Make a download link',
   description:
-    "Checks every source now, keeps the manifest, and answers with a link to hand to a browser. The download has a length and resumes, unless the reply's `warnings` say otherwise. For a download button, have your server make this request and redirect the browser to the reply's `url`.",
+    "Checks every source now, keeps the manifest, and answers with a link to hand to a browser. The download has a length and resumes, unless the reply's `warnings` say otherwise. For a download button, have your server make this request and redirect the browser to the reply's `namedUrl`.",
   security: KEYED,
   requestBody,
   responses: {
@@ -105,6 +105,7 @@ const CONDITIONS = [
 const DOWNLOAD_PROBLEMS: ProblemCode[] = [
   ...LINK_PROBLEMS,
   'source_changed',
+  'download_limit_reached',
   'precondition_failed',
   'range_not_satisfiable',
   'bundle_damaged',
@@ -169,7 +170,13 @@ const listEntries: Operation = {
       description: 'The entries.',
       content: { 'application/json': { schema: ref('EntryList') }, ...PAGE },
     },
-    ...problems(['invalid_request', ...LINK_PROBLEMS, 'bundle_damaged', 'busy']),
+    ...problems([
+      'invalid_request',
+      ...LINK_PROBLEMS,
+      'download_limit_reached',
+      'bundle_damaged',
+      'busy',
+    ]),
   },
 };
 
@@ -200,6 +207,18 @@ const getEntry: Operation = {
   },
 };
 
+const getNamedBundle: Operation = {
+  ...getBundle,
+  operationId: 'getNamedBundle',
+  summary: 'Download a bundle under its name',
+  description:
+    'The `namedUrl` of a link: the same download, for clients that name a file after its URL.',
+  parameters: [
+    ...(getBundle.parameters ?? []),
+    parameter('path', 'filename', 'Any name with an ending. It changes nothing in the reply.'),
+  ],
+};
+
 const getBundleStatus: Operation = {
   operationId: 'getBundleStatus',
   summary: "Read a bundle's status",
@@ -215,12 +234,21 @@ const getBundleStatus: Operation = {
 const revokeBundle: Operation = {
   operationId: 'revokeBundle',
   summary: 'Revoke a link',
-  description: 'The links of its parts end too. Downloads that have begun go on.',
+  description:
+    'The links of its parts end too. Downloads that have begun go on, unless `now` is true.',
   security: KEYED,
-  parameters: [linkId],
+  parameters: [
+    linkId,
+    {
+      name: 'now',
+      in: 'query',
+      description: 'Also ends running downloads, on every replica, within five seconds.',
+      schema: { type: 'boolean', default: false },
+    },
+  ],
   responses: {
     204: { description: 'The link no longer works.' },
-    ...problems(['unauthorized', ...LINK_PROBLEMS, 'busy']),
+    ...problems(['invalid_request', 'unauthorized', ...LINK_PROBLEMS, 'busy']),
   },
 };
 
@@ -254,6 +282,7 @@ export const PATHS: Paths = {
   '/v1/bundles/{id}/entries': { get: listEntries, head: headOf(listEntries) },
   '/v1/bundles/{id}/entries/{index}': { get: getEntry, head: headOf(getEntry) },
   '/v1/bundles/{id}/status': { get: getBundleStatus },
+  '/v1/bundles/{id}/{filename}': { get: getNamedBundle, head: headOf(getNamedBundle) },
   '/healthz': open('getHealth', 'Liveness', { 200: json('The process answers.', ok) }),
   '/readyz': open('getReadiness', 'Readiness', {
     200: json('The store works, and the server is not shutting down.', ok),

@@ -19,6 +19,8 @@ function list(description: string, items: Schema): Schema {
 }
 
 const url = field('string', 'Whoever has it can download.', 'uri');
+const namedUrl = field('string', "The same link, ending in the archive's name.", 'uri');
+const bytesSent = field('integer', 'What all responses that have ended have sent, whole or not.');
 const filename = field('string', 'The name that a browser saves the archive under.');
 const entries = field('integer', 'How many entries the archive has.');
 const size = field(['integer', 'null'], "The archive's exact length, where known.");
@@ -30,7 +32,10 @@ const detail = field('string', 'What was wrong and where, for people.');
 
 const downloads = object('The downloads on all replicas. A HEAD is none.', {
   started: field('integer', 'Responses that began. A resume is another one.'),
-  completed: field('integer', "Responses that delivered the archive's last byte."),
+  completed: field(
+    'integer',
+    'Times that the last byte was delivered, and as many bytes as the archive has.',
+  ),
   failed: field('integer', 'Requests that the server refused or could not finish.'),
 });
 
@@ -39,6 +44,7 @@ const LINK = object(
   {
     id: field('string', 'As secret as the link.'),
     url,
+    namedUrl,
     expiresAt,
     entries,
     size,
@@ -52,6 +58,7 @@ const LINK = object(
 
 const PART = object('One of the archives that a bundle was split into.', {
   url,
+  namedUrl,
   filename,
   size,
   entries,
@@ -85,6 +92,7 @@ const STATUS = object(
     createdAt: field(['string', 'null'], 'Null for a link of release 0.1.', 'date-time'),
     expiresAt,
     downloads,
+    bytesSent,
     lastError: {
       ...object('The true cause of the latest failed download.', {
         code,
@@ -103,6 +111,7 @@ const STATUS = object(
         size,
         entries,
         downloads,
+        bytesSent,
         revoked: field('boolean', 'Whether this part alone was revoked, along with its counts.'),
       }),
     ),

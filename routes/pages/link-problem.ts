@@ -16,6 +16,10 @@ const ENDED = {
   title: 'This link no longer works',
   advice: `It has expired or was withdrawn, or it was not copied in full. ${ASK_AGAIN}`,
 };
+const USED_UP = {
+  title: ENDED.title,
+  advice: `It has been downloaded as often as it may be. ${ASK_AGAIN}`,
+};
 const OUTDATED = {
   title: 'This download is out of date',
   advice: `One of its files has changed, or is no longer available. ${ASK_AGAIN}`,
@@ -49,6 +53,7 @@ const HARMLESS = new Set<ProblemCode>([
   'bundle_not_found',
   'bundle_damaged',
   'busy',
+  'download_limit_reached',
   'internal_error',
   'invalid_request',
   'precondition_failed',
@@ -101,6 +106,7 @@ function withoutSources(problem: Problem): Problem {
 
 function wordingOf({ code, status }: Problem): Wording {
   if (code === 'bundle_not_found') return ENDED;
+  if (code === 'download_limit_reached') return USED_UP;
   if (code === 'bundle_damaged') return { title: ENDED.title, advice: ASK_AGAIN };
   if (code === 'invalid_choice') return NO_CHOICE;
   if (code === 'entry_not_found' || code === 'invalid_request') return NO_ENTRY;

@@ -1,4 +1,5 @@
 import type { FastifyReply } from 'fastify';
+import { toUrlSegment } from '../../src/base/disposition.js';
 import type { StoredPart } from '../../src/bundles/record.js';
 import { type Html, html } from './html.js';
 import { formatSize, sendPage, shown } from './page.js';
@@ -13,17 +14,19 @@ export interface PartsView {
   ended: boolean[];
 }
 
-/** A part's link differs from the bundle's in its id alone, so the id is its relative URL. */
+/** The links are relative, so that they hold under any path prefix. */
 export function sendPartsPage(reply: FastifyReply, view: PartsView): FastifyReply {
   const { id, filename, parts, ended } = view;
   const count = String(parts.length);
+  const afterId = reply.request.routeOptions.url?.split(':id').at(-1) ?? '';
+  const up = '../'.repeat(afterId.split('/').length - 1);
   const items = parts.map((part, index) => {
     const title = html`<b>Part ${String(index + 1)} of ${count}</b>`;
     return ended[index]
       ? html`<li><span>${title} <small>No longer available</small></span></li>\n`
-      : html`<li><a href="${part.id}">${title} ${factsOf(part)}</a></li>\n`;
+      : html`<li><a href="${up}${part.id}/${toUrlSegment(part.filename)}">${title} ${factsOf(part)}</a></li>\n`;
   });
-  const choose = html`<p><a href="${id}/entries">Choose single files instead</a></p>`;
+  const choose = html`<p><a href="${up}${id}/entries">Choose single files instead</a></p>`;
   const content = html`<p>This download has ${count} parts. Save each of them to get all the files. Every part opens by itself.</p>
 <ol>
 ${items}</ol>

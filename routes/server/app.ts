@@ -35,7 +35,7 @@ export function buildApp(settings: Settings, logDestination?: DestinationStream)
   const { admission, proxies, service } = context;
 
   const fastify = createHttpServer(context, log, {
-    rewriteUrl: (request) => proxies.localUrl(request),
+    rewriteUrl: (request) => withLinkMended(proxies.localUrl(request)),
   });
   addApi(fastify, context);
   fastify.register(signposts);
@@ -62,6 +62,19 @@ export function buildApp(settings: Settings, logDestination?: DestinationStream)
     },
     abort: () => admission.abortAll(),
   };
+}
+
+/** The router refuses a stray `%` outright, but whoever follows a mangled link is owed a page. */
+function withLinkMended(url: string): string {
+  if (!url.includes('%')) return url;
+  return url.replace(/^\/v1\/bundles\/[^?]*/, (path) => {
+    try {
+      decodeURI(path);
+      return path;
+    } catch {
+      return path.replace(/%+$/, '').replaceAll('%', '%25');
+    }
+  });
 }
 
 /** Relative, so that they lead to the page under any path prefix. */

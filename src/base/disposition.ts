@@ -9,9 +9,23 @@ const FORBIDDEN_IN_FILE_NAMES = /[/\\:*?"<>|]/g;
 
 /** A header that makes any client save the download under a name as close to `filename` as can be. */
 export function contentDisposition(filename: string): string {
-  const ending = /\.(?:tar\.gz|\w+)$/i.exec(filename)?.[0] ?? '';
-  const stem = toFileName(filename.slice(0, filename.length - ending.length));
+  const { stem, ending } = toSafeName(filename);
   return create(stem + ending, { fallback: toAscii(stem) + ending });
+}
+
+/** The same name as the last segment of a URL. A mail program ends a link at a quote or a bracket. */
+export function toUrlSegment(filename: string): string {
+  const { stem, ending } = toSafeName(filename);
+  // The round trip replaces a lone surrogate, which cannot be encoded.
+  return encodeURIComponent(Buffer.from(stem + ending).toString()).replace(
+    /[!'()]/g,
+    (mark) => `%${mark.charCodeAt(0).toString(16)}`,
+  );
+}
+
+function toSafeName(filename: string): { stem: string; ending: string } {
+  const ending = /\.(?:tar\.gz|\w+)$/i.exec(filename)?.[0] ?? '';
+  return { stem: toFileName(filename.slice(0, filename.length - ending.length)), ending };
 }
 
 function toFileName(text: string): string {

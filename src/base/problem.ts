@@ -20,6 +20,7 @@ export const PROBLEM_STATUS = {
   request_timeout: 408,
   source_changed: 409,
   destination_exists: 409,
+  download_limit_reached: 410,
   precondition_failed: 412,
   manifest_too_large: 413,
   too_many_entries: 413,

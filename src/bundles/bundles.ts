@@ -2,15 +2,17 @@ import type { Archive } from '../archive/archive.js';
 import type { Archiver } from '../archiver.js';
 import { Problem } from '../base/problem.js';
 import type { Caller } from '../capacity/admission.js';
-import type { BundleStatus, DownloadCounts, LastError } from '../client/replies.js';
+import type { BundleStatus } from '../client/replies.js';
 import type { Manifest } from '../manifest/schema.js';
 import { Contents, type ContentsSetup } from './contents/contents.js';
 import { CutOpener } from './contents/cuts.js';
 import { createBundle, type NewBundle } from './creation.js';
+import { cutOff } from './cut-off.js';
 import { BundleOpener } from './open.js';
 import { tokenOf } from './parts/stored-parts.js';
 import type { BundleRecord, StoredPart } from './record.js';
 import { DownloadCounter } from './status/counter.js';
+import { Meter } from './status/meter.js';
 import { statusOf } from './status/status.js';
 import type { BundleStore, WarningListener } from './stores/store.js';
 import { bundleNotFound, Token } from './token.js';
@@ -23,8 +25,8 @@ export interface Bundle extends Archive {
   check(caller: Caller): Promise<void>;
   /** What is in it, for the request that has opened it. */
   contents(): Contents;
-  /** Adds one to a count of its status, without waiting for the store. */
-  count(what: keyof DownloadCounts, error?: LastError): void;
+  /** Counts what is sent to that request. */
+  meter: Meter;
 }
 
 /** Makes, opens and revokes bundles, and keeps their status. */
@@ -62,7 +64,7 @@ export class Bundles {
       part: record.part,
       parts: record.parts,
       contents: () => new Contents(this.#contents, token, open, caller),
-      count: (what, error) => this.#counter.add(token, what, error),
+      meter: new Meter(this.#store, this.#counter, { token, record, size: archive.size }),
     };
   }
 
@@ -72,11 +74,18 @@ export class Bundles {
     return statusOf(token, record, archive.size, this.#counter);
   }
 
-  /** The parts go first, so that a revocation that fails midway can be tried again. */
-  async revoke(id: string, caller: Caller): Promise<Pick<BundleRecord, 'reference'>> {
+  /**
+   * The parts go first, so that a revocation that fails midway can be tried again. `now` also ends
+   * running downloads, even those of a link that is gone already.
+   */
+  async revoke(id: string, caller: Caller, now = false): Promise<Pick<BundleRecord, 'reference'>> {
     const token = parse(id);
+    if (now) await cutOff(this.#store, token.key);
     const { parts = [], reference } = await this.#recordToRevoke(token, caller);
-    for (const part of parts) await this.#store.delete(tokenOf(part).key);
+    for (const { key } of parts.map(tokenOf)) {
+      if (now) await cutOff(this.#store, key);
+      await this.#store.delete(key);
+    }
     if (!(await this.#store.delete(token.key))) throw bundleNotFound();
     return { reference };
   }

@@ -1,6 +1,7 @@
 import { codecId } from '../../lib/codec/fingerprint.js';
 import { isDeflated } from '../archive/pins/identity.js';
 import type { Archiver } from '../archiver.js';
+import { Problem } from '../base/problem.js';
 import type { Caller } from '../capacity/admission.js';
 import type { Manifest } from '../manifest/schema.js';
 import type { Plan } from '../plan/plan.js';
@@ -15,6 +16,7 @@ import { expiryWarnings, lengthWarnings, partWarnings } from './warnings.js';
 
 export interface NewBundle {
   id: string;
+  filename: string;
   expiresAt: Date;
   entries: number;
   size?: number;
@@ -38,7 +40,7 @@ interface Saving extends Job {
   expiresAt: Date;
 }
 
-type Saved = Omit<NewBundle, 'expiresAt'>;
+type Saved = Omit<NewBundle, 'expiresAt' | 'filename'>;
 
 /** Pins and measures a manifest, and stores it as one bundle or as several parts. */
 export async function createBundle(job: Job): Promise<NewBundle> {
@@ -61,7 +63,7 @@ export async function createBundle(job: Job): Promise<NewBundle> {
     ...saved.warnings,
     ...expiryWarnings(pinned.plan, expiresAt),
   ];
-  return { ...saved, expiresAt, warnings };
+  return { ...saved, filename: pinned.plan.options.filename, expiresAt, warnings };
 }
 
 async function saveInParts(plan: Plan, partSize: number, saving: Saving): Promise<Saved> {
@@ -101,16 +103,28 @@ async function saveShares(
 async function saveArchive(record: BundleRecord, saving: Saving): Promise<StoredPart> {
   const { plan } = record;
   const { size } = await saving.archiver.layOut(plan, saving.caller);
+  const isLimited = saving.manifest.downloadLimit !== undefined;
+  if (isLimited && size === undefined) throw limitNeedsLength();
   const codec = isDeflated(plan) ? await codecId(plan.options.codec) : undefined;
-  const id = await saveRecord({ ...record, codec }, saving);
+  const id = await saveRecord({ ...record, codec, ...(isLimited && { size }) }, saving);
   return { id, filename: plan.options.filename, size, entries: plan.entries.length };
 }
 
 async function saveRecord(record: BundleRecord, saving: Saving): Promise<string> {
   const { store, manifest, caller, token, createdAt, expiresAt } = saving;
-  const { reference } = manifest;
+  const { reference, downloadLimit } = manifest;
   const times = { createdAt, expiresAt: expiresAt.getTime() };
-  const bytes = await encodeRecord({ ...record, ...times, reference }, caller.signal);
+  const bytes = await encodeRecord(
+    { ...record, ...times, reference, downloadLimit },
+    caller.signal,
+  );
   await store.put(token.key, token.seal(bytes), expiresAt);
   return token.id;
+}
+
+function limitNeedsLength(): Problem {
+  const code = 'invalid_manifest';
+  const detail =
+    '"downloadLimit" needs a link with a length, and this one has files to compress that were not measured; set "measure": true';
+  return new Problem(code, detail, { errors: [{ pointer: '/downloadLimit', code, detail }] });
 }

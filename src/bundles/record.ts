@@ -27,6 +27,8 @@ export interface BundleRecord {
   reference?: string;
   /** The link ends after this many completed downloads. Each part has it, and its own count. */
   downloadLimit?: number;
+  /** With a limit, the archive's length: a replica with another codec could not work it out. */
+  size?: number;
   /** A bundle that was split holds no entries itself. Each part is a bundle of its own. */
   parts?: StoredPart[];
   /** Present in such a part. */

@@ -17,6 +17,11 @@ export interface CallOptions {
   headers?: Record<string, string>;
 }
 
+export interface RevokeOptions extends CallOptions {
+  /** Also ends the downloads that are running. */
+  now?: boolean;
+}
+
 /** A bundle's id, its link, or what `createBundle` gave. A part is named in the same ways. */
 export type BundleName = string | { url: string };
 
@@ -28,7 +33,7 @@ export interface Client {
     bundle: BundleName,
     options?: CallOptions & { offset?: number; limit?: number },
   ): Promise<EntryList>;
-  revokeBundle(bundle: BundleName, options?: CallOptions): Promise<void>;
+  revokeBundle(bundle: BundleName, options?: RevokeOptions): Promise<void>;
   /** The response's body is the archive. Reading it rejects if the archive fails midway. */
   createArchive(manifest: ManifestInput, options?: CallOptions): Promise<Response>;
 }
@@ -64,7 +69,8 @@ export function createClient({ url, key, fetch: ownFetch }: ClientOptions): Clie
       return jsonOf(await call('GET', `bundles/${idOf(bundle)}/entries?${query}`, options), 200);
     },
     async revokeBundle(bundle, options) {
-      const response = await call('DELETE', `bundles/${idOf(bundle)}`, options);
+      const query = options?.now ? '?now=true' : '';
+      const response = await call('DELETE', `bundles/${idOf(bundle)}${query}`, options);
       if (response.status !== 204) throw await errorOf(response);
     },
     async createArchive(manifest, options) {
@@ -86,7 +92,9 @@ function baseOf(url: string | URL): string {
 /** Only the id of a link is used, so the key goes to no server but the client's own. */
 function idOf(bundle: BundleName): string {
   const text = typeof bundle === 'string' ? bundle : bundle?.url;
-  const id = /^(?:[^?#]*\/)?([\w-]+)(?:[?#].*)?$/.exec(text?.trim() ?? '')?.[1];
+  const path = (text ?? '').trim().replace(/[?#].*/s, '');
+  // A `namedUrl` goes on with the archive's name, which has a dot where an id has none.
+  const id = /(?:^|\/)([\w-]+)$|\/bundles\/([\w-]+)\/[^/]*\.\w+$/.exec(path)?.slice(1).join('');
   if (id) return id;
   throw new TypeError("a bundle is named by its id, its link, or createBundle's result");
 }

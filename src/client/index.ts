@@ -1,7 +1,13 @@
 // zipspout/client. It loads no dependency and no module of Node's.
 export type { EntryInput as ManifestEntry, ManifestInput as Manifest } from '../manifest/input.js';
 export type { WebhookEvent } from '../webhooks/event.js';
-export { type CallOptions, type Client, type ClientOptions, createClient } from './client.js';
+export {
+  type CallOptions,
+  type Client,
+  type ClientOptions,
+  createClient,
+  type RevokeOptions,
+} from './client.js';
 export { type ErrorCode, ZipspoutError } from './error.js';
 export { escapeGlob } from './escape-glob.js';
 export type { BundlePart, BundleStatus, CreatedBundle, EntryList } from './replies.js';

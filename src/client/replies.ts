@@ -7,6 +7,8 @@ export interface CreatedBundle {
   id: string;
   /** The link. Whoever has it can download. */
   url: string;
+  /** The same link, ending in the archive's name, for clients that name a file after its URL. */
+  namedUrl: string;
   /** In ISO 8601. */
   expiresAt: string;
   entries: number;
@@ -20,6 +22,7 @@ export interface CreatedBundle {
 
 export interface BundlePart {
   url: string;
+  namedUrl: string;
   filename: string;
   size: number | null;
   entries: number;
@@ -51,15 +54,21 @@ export interface BundleStatus {
   expiresAt: string;
   /** Of a split bundle, those of all parts together. */
   downloads: DownloadCounts;
+  /** What all responses that have ended have sent, whole or not. */
+  bytesSent: number;
   lastError: LastError | null;
   /** Present for a bundle that was split into several parts. */
-  parts?: (Omit<BundlePart, 'url'> & { downloads: DownloadCounts; revoked: boolean })[];
+  parts?: (Omit<BundlePart, 'url' | 'namedUrl'> & {
+    downloads: DownloadCounts;
+    bytesSent: number;
+    revoked: boolean;
+  })[];
 }
 
 export interface DownloadCounts {
   /** Responses that began. A resume is another one. */
   started: number;
-  /** Responses that delivered the archive's last byte. */
+  /** Times that the last byte was delivered, and as many bytes as the archive has. */
   completed: number;
   /** Requests that the server refused or could not finish. */
   failed: number;

@@ -28,7 +28,13 @@ export function checkOptions(options: GivenOptions, format: ArchiveFormat, repor
 }
 
 export function checkNoBundleOptions(options: GivenOptions, report: Report, but: string[]): void {
-  for (const field of ['expiresIn', 'measure', 'partSize', 'pinVersions'] as const) {
+  for (const field of [
+    'expiresIn',
+    'measure',
+    'partSize',
+    'pinVersions',
+    'downloadLimit',
+  ] as const) {
     if (!options[field] || options[field] === 'auto' || but.includes(field)) continue;
     report(field, 'applies only to a link, made by POST /v1/bundles');
   }

@@ -51,6 +51,8 @@ export interface ManifestInput {
   pinVersions?: boolean;
   /** Where the archive is written. Exports only. */
   destination?: DestinationInput;
+  /** The link ends after this many completed downloads. Bundles only. */
+  downloadLimit?: number;
 }
 
 /** An `s3://` URL, or an object with one. A URL that ends in a slash gets the archive's filename. */

@@ -219,6 +219,9 @@ export const optionsSchema = z
         'Where the archive is written: an `s3://` URL, or an object with one. Exports only.',
       examples: ['s3://media/exports/order-1042.zip'],
     }),
+    downloadLimit: wholeNumber(1, 1_000_000).describe(
+      'The link ends after this many completed downloads. It must have a length. Bundles only.',
+    ),
   })
   .partial();
 

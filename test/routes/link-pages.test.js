@@ -91,7 +91,7 @@ t.test(
     t.equal(await page.textContent('h1'), `${stem}.zip`);
     t.strictSame(
       await page.$$eval('li a', (links) => links.map((a) => [a.href, a.firstChild.textContent])),
-      link.parts.map(({ url }, index) => [url, `Part ${index + 1} of 2`]),
+      link.parts.map(({ namedUrl }, index) => [namedUrl, `Part ${index + 1} of 2`]),
     );
     t.ok((await page.textContent('li bdi')).startsWith('<img src=x'));
     t.equal(await page.locator('img').count(), 0);
@@ -119,8 +119,8 @@ t.test('the parts page keeps its numbers, whatever the name', needs('chromium'),
       /^Part 3 of 3 /,
     ]);
     t.strictSame(await page.$$eval('li a', (links) => links.map((a) => a.href)), [
-      link.parts[0].url,
-      link.parts[2].url,
+      link.parts[0].namedUrl,
+      link.parts[2].namedUrl,
     ]);
     t.match(await page.textContent('h1'), /^[^\u202e]{1,157}\.zip$/);
     const lefts = await page.$eval('li bdi', ({ nextSibling: label }) =>

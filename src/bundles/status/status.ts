@@ -23,25 +23,29 @@ export async function statusOf(
     createdAt: createdAt === undefined ? null : new Date(createdAt).toISOString(),
     expiresAt: new Date(expiresAt ?? own.expiresAt).toISOString(),
     downloads: own.downloads,
+    bytesSent: own.bytesSent,
     lastError: own.lastError,
   };
   if (!parts) return status;
 
   const downloads = { ...NO_DOWNLOADS };
   const shown: BundleStatus['parts'] = [];
-  let { lastError } = own;
+  let { bytesSent, lastError } = own;
   for (const part of parts) {
     const counted = await counter.read(tokenOf(part));
     const counts = counted?.downloads ?? NO_DOWNLOADS;
     downloads.started += counts.started;
     downloads.completed += counts.completed;
     downloads.failed += counts.failed;
+    const sent = counted?.bytesSent ?? 0;
+    bytesSent += sent;
     if (counted?.lastError && counted.lastError.at > (lastError?.at ?? '')) {
       lastError = counted.lastError;
     }
     const { filename, size = null, entries } = part;
-    shown.push({ filename, size, entries, downloads: counts, revoked: !counted });
+    shown.push({ filename, size, entries, downloads: counts, bytesSent: sent, revoked: !counted });
   }
   const total = totalOf(parts);
-  return { ...status, ...total, size: total.size ?? null, downloads, lastError, parts: shown };
+  const sums = { ...total, size: total.size ?? null, downloads, bytesSent };
+  return { ...status, ...sums, lastError, parts: shown };
 }

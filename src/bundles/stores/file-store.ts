@@ -22,26 +22,29 @@ import {
   writeDurably,
   writeUnlessTaken,
 } from './file/disk.js';
-import {
-  type BundleStore,
-  type DownloadCounts,
-  NO_DOWNLOADS,
-  type StoredBundle,
-  type StoredCounts,
-  type StoredNotes,
-  type WarningListener,
+import type {
+  BundleStore,
+  DownloadCounts,
+  StoredBundle,
+  StoredCounts,
+  StoredNotes,
+  WarningListener,
 } from './store.js';
 import { storeFault } from './store-fault.js';
+import { committedBytes, numbersOf, type Tally, toTally } from './tally.js';
 
 const EXTENSION = '.bundle';
 const COUNTS_EXTENSION = '.counts';
+/** Apart from the counts, whose form release 0.2 must still be able to read and add to. */
+const TALLY_EXTENSION = '.tally';
+const BESIDE_A_RECORD = [COUNTS_EXTENSION, TALLY_EXTENSION];
 const SWEEP_INTERVAL_MS = 15 * 60_000;
 /** A younger spare file may belong to another process that is still writing it. */
 const SPARE_LIFETIME_MS = 60 * 60_000;
 
 /**
  * Keeps each bundle in one file, so that a record and its notes can only go together. Its download
- * counts are in a folder beside that file.
+ * counts and its tally are in two folders beside that file.
  */
 export class FileStore implements BundleStore {
   readonly #folder: string;
@@ -102,22 +105,37 @@ export class FileStore implements BundleStore {
     const folder = this.#path(key, COUNTS_EXTENSION);
     const add = async (): Promise<void> => {
       if (!isLive(await headerAt(this.#path(key)))) return;
-      await addToCounts(folder, counts);
+      await addToCounts(folder, [counts.started, counts.completed, counts.failed]);
       if (lastError) await unlessMissing(writeLastError(folder, lastError));
     };
     await add().catch(unavailable);
   }
 
+  addToTally(key: string, more: Partial<Tally>, ceiling = Infinity): Promise<Tally | undefined> {
+    const fits = (sums: number[]): boolean => committedBytes(toTally(sums)) <= ceiling;
+    const add = async (): Promise<Tally | undefined> => {
+      if (!isLive(await headerAt(this.#path(key)))) return undefined;
+      return toTally(await addToCounts(this.#path(key, TALLY_EXTENSION), numbersOf(more), fits));
+    };
+    return add().catch(unavailable);
+  }
+
   async getCounts(key: string): Promise<StoredCounts | undefined> {
     const folder = this.#path(key, COUNTS_EXTENSION);
-    const [header, counts = { ...NO_DOWNLOADS }, lastError] = await Promise.all([
+    const [header, counts = [], tally = [], lastError] = await Promise.all([
       headerAt(this.#path(key)),
       readCounts(folder),
+      readCounts(this.#path(key, TALLY_EXTENSION)),
       readLastError(folder),
     ]).catch(unavailable);
-    return isLive(header)
-      ? { counts, lastError, expiresAt: new Date(header.expiresAt) }
-      : undefined;
+    if (!isLive(header)) return undefined;
+    const [started = 0, completed = 0, failed = 0] = counts;
+    return {
+      counts: { started, completed, failed },
+      tally: toTally(tally),
+      lastError,
+      expiresAt: new Date(header.expiresAt),
+    };
   }
 
   async delete(key: string): Promise<boolean> {
@@ -126,7 +144,7 @@ export class FileStore implements BundleStore {
       const header = await headerAt(path);
       await removeDurably(path);
       // The link is revoked by now, and the sweep takes whatever this leaves.
-      await removeAll(this.#path(key, COUNTS_EXTENSION)).catch(() => {});
+      await Promise.allSettled(BESIDE_A_RECORD.map((ending) => removeAll(this.#path(key, ending))));
       return !hasExpired(header);
     };
     return (await unlessMissing(remove()).catch(unavailable)) ?? false;
@@ -174,9 +192,8 @@ async function removeIfStale(path: string): Promise<void> {
 /** A file with a damaged header stays: its link goes on saying what is wrong until it is revoked. */
 async function isStale(path: string): Promise<boolean> {
   if (path.endsWith(EXTENSION)) return hasExpired(await headerAt(path));
-  if (path.endsWith(COUNTS_EXTENSION)) {
-    return !isLive(await headerAt(path.slice(0, -COUNTS_EXTENSION.length) + EXTENSION));
-  }
+  const ending = BESIDE_A_RECORD.find((one) => path.endsWith(one));
+  if (ending) return !isLive(await headerAt(path.slice(0, -ending.length) + EXTENSION));
   const begun = spareTime(path);
   return begun !== undefined && begun + SPARE_LIFETIME_MS < Date.now();
 }

@@ -8,6 +8,7 @@ import type {
   StoredNotes,
   WarningListener,
 } from './store.js';
+import { numbersOf, TALLY_FIELDS, type Tally, toTally } from './tally.js';
 
 const KEY_PREFIX = 'zipspout:bundle:';
 /** A large record is sent in pieces, so that it neither holds up other commands nor times out. */
@@ -33,10 +34,28 @@ const ADD_COUNTS = `
   if ARGV[4] then redis.call('HSET', KEYS[2], 'lastError', ARGV[4]) end
   redis.call('PEXPIRE', KEYS[2], lifetime)`;
 
+/** Takes a number for each field, and then the ceiling if there is one. */
+const ADD_TO_TALLY = `
+  local lifetime = redis.call('PTTL', KEYS[1])
+  if lifetime < 0 then return end
+  local fields = {'${TALLY_FIELDS.join("', '")}'}
+  local sums, sum = redis.call('HMGET', KEYS[2], unpack(fields)), {}
+  for i, field in ipairs(fields) do
+    sums[i] = tonumber(sums[i] or 0) + tonumber(ARGV[i])
+    sum[field] = sums[i]
+  end
+  local ceiling = ARGV[#fields + 1]
+  if ceiling and sum.sent + sum.reserved - sum.released > tonumber(ceiling) then return sums end
+  for i, field in ipairs(fields) do
+    if ARGV[i] ~= '0' then redis.call('HINCRBY', KEYS[2], field, ARGV[i]) end
+  end
+  redis.call('PEXPIRE', KEYS[2], lifetime)
+  return sums`;
+
 /**
  * Keeps each bundle in one list: the number of pieces, the pieces of the record, and then the
  * notes. One key means one expiry, so a record and its notes can only go together. The download
- * counts are a hash that expires with that list.
+ * counts and the tally are a hash that expires with that list.
  */
 export class RedisStore implements BundleStore {
   readonly #connection: RedisConnection;
@@ -107,19 +126,32 @@ export class RedisStore implements BundleStore {
     );
   }
 
+  async addToTally(
+    key: string,
+    more: Partial<Tally>,
+    ceiling = Infinity,
+  ): Promise<Tally | undefined> {
+    const list = KEY_PREFIX + key;
+    const values = [...numbersOf(more), ...(ceiling < Infinity ? [ceiling] : [])];
+    const sums = await this.#connection.run(
+      list,
+      (redis) => redis.eval(ADD_TO_TALLY, 2, list, countsKey(list), ...values),
+      { atMostOnce: true },
+    );
+    return Array.isArray(sums) ? toTally(sums) : undefined;
+  }
+
   async getCounts(key: string): Promise<StoredCounts | undefined> {
     const list = KEY_PREFIX + key;
-    const [lifetime, [started, completed, failed, lastError]] = await this.#connection.run(
-      list,
-      (redis) =>
-        Promise.all([
-          redis.pttl(list),
-          redis.hmgetBuffer(countsKey(list), 'started', 'completed', 'failed', 'lastError'),
-        ]),
-    );
+    const fields = ['started', 'completed', 'failed', 'lastError', ...TALLY_FIELDS];
+    const [lifetime, [started, completed, failed, lastError, ...tally]] =
+      await this.#connection.run(list, (redis) =>
+        Promise.all([redis.pttl(list), redis.hmgetBuffer(countsKey(list), ...fields)]),
+      );
     if (lifetime < 0) return undefined;
     return {
       counts: { started: Number(started), completed: Number(completed), failed: Number(failed) },
+      tally: toTally(tally),
       lastError: lastError ?? undefined,
       expiresAt: new Date(Date.now() + lifetime),
     };

@@ -1,4 +1,5 @@
 import type { DownloadCounts } from '../../client/replies.js';
+import type { Tally } from './tally.js';
 
 export interface StoredNotes {
   /** In the order in which they were added. */
@@ -17,6 +18,7 @@ export const NO_DOWNLOADS: Readonly<DownloadCounts> = { started: 0, completed: 0
 
 export interface StoredCounts {
   counts: DownloadCounts;
+  tally: Tally;
   lastError: Buffer | undefined;
   /** When the record expires. Redis knows this only to within a round trip. */
   expiresAt: Date;
@@ -50,6 +52,11 @@ export interface BundleStore {
    * the record is gone. Several processes may add at once. The counts go when their record goes.
    */
   addCounts(key: string, counts: DownloadCounts, lastError?: Uint8Array): Promise<void>;
+  /**
+   * Adds to the tally of a record in one step, and resolves to the sums. They are not kept if their
+   * `committedBytes` pass `ceiling`. Undefined if the record is gone, with which the tally goes.
+   */
+  addToTally(key: string, more: Partial<Tally>, ceiling?: number): Promise<Tally | undefined>;
   /** Does not read the record. Undefined if that is absent or has expired. */
   getCounts(key: string): Promise<StoredCounts | undefined>;
   /** Resolves to whether there was a record that had not expired. */

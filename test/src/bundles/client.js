@@ -49,3 +49,33 @@ export async function keepResuming(url, saved = Buffer.alloc(0), attempts = 4) {
   const isOver = result.isWhole || result.problem || attempts === 1;
   return isOver ? { ...result, bytes } : keepResuming(url, bytes, attempts - 1);
 }
+
+/**
+ * Begins a download and stops reading after `count` bytes. Gives `{ status, bytes, leave, finish }`:
+ * `leave` breaks the connection, and `finish` reads on and resolves to whether the body was whole.
+ */
+export function stallAfter(url, count, headers = {}) {
+  return new Promise((resolve, reject) => {
+    const request = get(url, { headers, agent: false }, (response) => {
+      const chunks = [];
+      let length = 0;
+      const closed = new Promise((done) => response.on('close', () => done(response.complete)));
+      const stall = () => {
+        response.off('data', onData).pause();
+        resolve({
+          status: response.statusCode,
+          bytes: Buffer.concat(chunks),
+          leave: () => request.destroy(),
+          finish: () => response.resume() && closed,
+        });
+      };
+      const onData = (chunk) => {
+        chunks.push(chunk);
+        length += chunk.length;
+        if (length >= count) stall();
+      };
+      response.on('data', onData).on('end', stall).on('error', stall);
+    });
+    request.on('error', reject);
+  });
+}

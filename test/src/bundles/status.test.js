@@ -28,6 +28,7 @@ async function checkReplicas(t, store) {
     createdAt: new Date(Date.parse(link.expiresAt) - 86_400_000).toISOString(),
     expiresAt: link.expiresAt,
     downloads: { started: 0, completed: 0, failed: 0 },
+    bytesSent: 0,
     lastError: null,
   });
 
