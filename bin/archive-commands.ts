@@ -19,7 +19,7 @@ export function registerPack(program: Command): void {
   const command = archiveCommand(program, 'pack', description)
     .argument('[paths...]', 'files and folders')
     .option('-m, --manifest <file>', 'a manifest as the service takes it; - is standard input')
-    .option('-o, --output <file>', 'the archive to save; - is standard output', '-')
+    .option('-o, --output <file>', 'the file or s3:// URL to save to; - is standard output', '-')
     .option(
       '-f, --format <format>',
       "zip, tar or tar.gz (default: by the output's ending, or zip)",
@@ -44,6 +44,8 @@ export function registerPack(program: Command): void {
     .option('--allow-urls <list>', 'origins or URL prefixes that a manifest may name, or *')
     .option('--s3-buckets <list>', 'S3 buckets that a manifest may name')
     .option('--storages <file>', 'a YAML or JSON file of named S3 storages')
+    .option('--overwrite', 'replace the object at an s3:// output, if there is one')
+    .option('--storage <name>', 'the named storage that an s3:// output is in')
     .action(async (paths: string[], flags: PackFlags) => {
       const { pack } = await import('./command/pack/pack.js');
       await run((signal) => pack(paths, flags, signal));

@@ -28,6 +28,7 @@ const OF_OTHERS: Record<string, number> = {
   invalid_name: EXIT.usage,
   duplicate_name: EXIT.usage,
   source_not_allowed: EXIT.refused,
+  destination_not_allowed: EXIT.refused,
   too_many_entries: EXIT.refused,
   archive_too_large: EXIT.refused,
   zip64_required: EXIT.refused,

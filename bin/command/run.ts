@@ -39,7 +39,8 @@ function describe(error: unknown): string[] {
   if (error instanceof Problem && error.errors.length > 1) {
     return error.errors.map(({ detail }) => detail);
   }
-  if (error instanceof ArchiveError) return [withFlagNames(error.message)];
+  if (error instanceof ArchiveError || error instanceof Problem)
+    return [withFlagNames(error.message)];
   const { errno, path, message = String(error) } = error as NodeJS.ErrnoException;
   const [, cause] = getSystemErrorMap().get(errno ?? 0) ?? [];
   return [cause && path ? `${quote(path)}: ${cause}` : message];
@@ -48,6 +49,7 @@ function describe(error: unknown): string[] {
 /** The library's advice names its options, which the user of the command knows as flags. */
 function withFlagNames(message: string): string {
   return message
+    .replace(/set "overwrite"$/, 'add --overwrite')
     .replace(/allowMissingEnd$/, '--allow-missing-end')
     .replace(/skipUnsafeLinks(?=[^"]*$)/, '--skip-unsafe-links');
 }

@@ -1,11 +1,9 @@
-import { S3Client } from '@aws-sdk/client-s3';
-import { Upload } from '@aws-sdk/lib-storage';
 import { createArchiver } from 'zipspout/archiver';
 
-const archiver = createArchiver({ s3Buckets: ['media'], names: 'portable' });
-const archive = await archiver.plan({ entries: ['s3://media/photos/'] }, { resumable: false });
+const archiver = createArchiver({ s3Buckets: ['media'], s3Write: ['exports'], names: 'portable' });
+const archive = await archiver.plan({ entries: ['s3://media/photos/'] });
 
-// If a source fails, so does the stream, and the upload is aborted and leaves no object behind.
-const params = { Bucket: 'exports', Key: 'photos.zip', Body: archive.stream() };
-await new Upload({ client: new S3Client(), params }).done();
+// If a source fails, the upload is aborted and leaves no object behind.
+const { url, size } = await archive.upload('s3://exports/photos.zip');
+console.log(`${url} has ${size} bytes`);
 await archiver.close();

@@ -5,6 +5,7 @@ import type { ApiSettings, ArchiverSettings } from '../settings/settings.js';
 import { withoutSignature } from '../sources/http/signed-url.js';
 import { type Outlet, Sender } from './sender.js';
 import type { Archive, PlanOptions } from './types.js';
+import { uploaderOf } from './upload.js';
 import { toWebResponse } from './web-response.js';
 
 /** With no store behind them, CRCs are worth keeping for long, but in little of the application's heap. */
@@ -37,9 +38,15 @@ export class Core {
         mediaType,
         size,
         entries,
+        skipped: archive.insides.plan.missing.map(({ name, code = 'origin_failed', cause }) => ({
+          name,
+          code,
+          cause,
+        })),
         stream: () => sender.toReadable(),
         toResponse: (request = { headers: {} }) => toWebResponse(sender, request),
         send: (request, response) => sender.send(request, response),
+        upload: uploaderOf(this.#engine, archive, sender),
       };
     } finally {
       lease.release();

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
 import type { Archive as PlannedArchive } from '../archive/archive.js';
-import type { Admission, Applicant } from '../capacity/admission.js';
+import type { Admission, Applicant, Caller } from '../capacity/admission.js';
 import type { Lease, Quota } from '../capacity/quota.js';
 import type { ZipspoutError } from '../client/error.js';
 import {
@@ -48,19 +48,27 @@ export class Sender {
     return decideDelivery(this.#archive, request, { signal: new AbortController().signal });
   }
 
+  /** Runs `work` as one of the archiver's downloads, which `close` ends. */
+  admit<Result>(
+    watch: Applicant['watch'],
+    work: (caller: Caller) => Promise<Result>,
+  ): Promise<Result> {
+    const share = this.#archive.etag;
+    return this.outlet.admission.run({ kind: 'download', share, watch }, async (caller) => {
+      const lease = this.#lease ?? this.outlet.heap.lease();
+      lease.grow(this.#planBytes - lease.held);
+      this.#lease = lease;
+      this.#downloads++;
+      return work(caller).finally(() => {
+        if (--this.#downloads === 0) lease.shrinkTo(0);
+      });
+    });
+  }
+
   /** Sends one body until it is whole, fails, or `watch` aborts it. It never rejects. */
   async run(body: Body, channel: Channel, watch: Applicant['watch']): Promise<Outcome> {
     try {
-      const share = this.#archive.etag;
-      await this.outlet.admission.run({ kind: 'download', share, watch }, async (caller) => {
-        const lease = this.#lease ?? this.outlet.heap.lease();
-        lease.grow(this.#planBytes - lease.held);
-        this.#lease = lease;
-        this.#downloads++;
-        await transmit(this.#archive, body, channel, caller).finally(() => {
-          if (--this.#downloads === 0) lease.shrinkTo(0);
-        });
-      });
+      await this.admit(watch, (caller) => transmit(this.#archive, body, channel, caller));
       return { outcome: 'completed' };
     } catch (reason) {
       const error = toLibraryError(reason);

@@ -1,8 +1,8 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 import type { Readable } from 'node:stream';
-import type { ZipspoutError } from '../client/error.js';
-import type { ManifestInput } from '../manifest/input.js';
+import type { ErrorCode, ZipspoutError } from '../client/error.js';
+import type { DestinationInput, ManifestInput } from '../manifest/input.js';
 import type { StoragesOption } from '../sources/s3/definition.js';
 
 /** Bytes, or text such as `'64MiB'`. */
@@ -80,6 +80,8 @@ export interface Archive {
   readonly size: number | undefined;
   /** The number of entries. */
   readonly entries: number;
+  /** What `plan` has left out, as the archive's `MISSING-FILES.txt` lists it. */
+  readonly skipped: readonly { name: string; code: ErrorCode; cause: string }[];
   /** The whole archive. It starts at the first read, and destroying it cancels the work. */
   stream(): Readable;
   /**
@@ -97,6 +99,23 @@ export interface Archive {
     request: IncomingMessage | Http2ServerRequest,
     response: ServerResponse | Http2ServerResponse,
   ): Promise<SendResult>;
+  /** Writes the archive to an S3 object, which appears whole or not at all. */
+  upload(destination: DestinationInput, options?: UploadOptions): Promise<UploadResult>;
+}
+
+export interface UploadOptions {
+  /** Aborts the upload, which then rejects with the signal's reason. */
+  signal?: AbortSignal;
+  /** Hears how many bytes the store has, after each part. */
+  onProgress?: (bytes: number) => void;
+}
+
+export interface UploadResult {
+  /** The object's `s3://` URL. */
+  url: string;
+  size: number;
+  /** How many sources the archive leaves out, with those that failed after planning. */
+  skipped: number;
 }
 
 /** `cancelled` means that the client left or stalled. A HEAD, 304, 412 or 416 is `completed`. */

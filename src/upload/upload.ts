@@ -1,4 +1,5 @@
 import { hash, randomUUID } from 'node:crypto';
+import type { WriteOptions } from '../archive/archive.js';
 import type { PlannedArchive } from '../archive/planned-archive.js';
 import { contentDisposition } from '../base/disposition.js';
 import { Problem } from '../base/problem.js';
@@ -28,7 +29,7 @@ export interface UploadState {
   cuts?: string;
 }
 
-export interface UploadOptions extends Caller {
+export interface UploadOptions extends Caller, Pick<WriteOptions, 'onEntry'> {
   /** The last state that an earlier try with the same plan has told. */
   resume?: UploadState | undefined;
   /** Awaited before each step that leaves something in the store. Only the last state counts. */

@@ -17,15 +17,7 @@ const CHECKOUT = join(import.meta.dirname, '../..');
 const LOCK = JSON.parse(readFileSync(join(CHECKOUT, 'package-lock.json'), 'utf8'));
 
 /** What an application that follows the examples installs beside the package. */
-const EXAMPLE_PACKAGES = [
-  '@aws-sdk/client-s3',
-  '@aws-sdk/lib-storage',
-  '@hono/node-server',
-  '@types/express',
-  'express',
-  'fastify',
-  'hono',
-];
+const EXAMPLE_PACKAGES = ['@hono/node-server', '@types/express', 'express', 'fastify', 'hono'];
 
 const PROJECT = {
   'package.json': '{ "private": true, "type": "module" }',

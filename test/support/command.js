@@ -9,8 +9,8 @@ export const COMMAND = fileURLToPath(new URL('../../dist/bin/zipspout.js', impor
 export const zipspout = (args, options) => run(process.execPath, [COMMAND, ...args], options);
 
 /** Starts `zipspout`. `ended` gives its exit code or signal, and what it wrote to standard error. */
-export function startZipspout(t, args, { cwd } = {}) {
-  const child = spawn(process.execPath, [COMMAND, ...args], { cwd, env: childEnv() });
+export function startZipspout(t, args, { cwd, env } = {}) {
+  const child = spawn(process.execPath, [COMMAND, ...args], { cwd, env: childEnv(env) });
   t.teardown(() => child.kill('SIGKILL'));
   child.stdin.on('error', () => {});
   let stderr = '';

@@ -1,5 +1,4 @@
 import { readFile } from 'node:fs/promises';
-import { basename } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { enterable } from '../../../lib/files/walk/examine.js';
 import { createFilter, type Patterns } from '../../../lib/files/walk/filter.js';
@@ -15,9 +14,12 @@ import {
 } from '../arguments/password.js';
 import { type GivenPath, givenPaths, type PathFlags } from '../arguments/paths.js';
 import { UsageError } from '../exit-codes.js';
+import { nameOfOutput } from './output.js';
 
 export interface PackFlags extends PasswordFlags, PathFlags {
   output: string;
+  overwrite?: boolean;
+  storage?: string;
   manifest?: string;
   include?: string[];
   exclude?: string[];
@@ -44,7 +46,9 @@ export async function toManifest(
   flags: PackFlags,
   signal: AbortSignal,
 ): Promise<unknown> {
-  const named = formatOfEnding(flags.output, ['zip', 'tar', 'tar.gz']);
+  // The name can decide the layout, as that of an EPUB does.
+  const filename = nameOfOutput(flags.output);
+  const named = formatOfEnding(filename ?? '', ['zip', 'tar', 'tar.gz']);
   const given =
     flags.manifest === undefined
       ? await fromPaths(paths, flags)
@@ -75,8 +79,6 @@ export async function toManifest(
     password,
   };
   const set = Object.entries(fields).filter(([, value]) => value !== undefined);
-  // The name can decide the layout, as that of an EPUB does.
-  const filename = flags.output === '-' ? undefined : basename(flags.output);
   return { filename, ...document, ...Object.fromEntries(set) };
 }
 

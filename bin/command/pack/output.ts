@@ -1,11 +1,29 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
-import { join, relative, resolve, sep } from 'node:path';
+import { basename, join, relative, resolve, sep } from 'node:path';
 import { quote } from '../../../lib/errors.js';
 import { isInside } from '../../../lib/files/walk/examine.js';
+import { type Destination, filenameOf } from '../../../src/manifest/destination.js';
 import type { ManifestEntry } from '../../../src/manifest/schema.js';
 import { UsageError } from '../exit-codes.js';
 
 const ARCHIVE_NAME = /\.(?:zip|jar|tar|tgz|tar\.\w+)$/i;
+const S3_URL = /^s3:\/\//i;
+
+/** Standard output has none, and neither has a folder in a bucket. */
+export function nameOfOutput(output: string): string | undefined {
+  if (S3_URL.test(output)) return filenameOf({ url: output }) || undefined;
+  return output === '-' ? undefined : basename(output);
+}
+
+/** Undefined unless the output is in a bucket. */
+export function destinationOf(
+  flags: Omit<Destination, 'url'> & { output: string },
+): Destination | undefined {
+  const { output: url, storage, overwrite } = flags;
+  if (S3_URL.test(url)) return { url, storage, overwrite };
+  if (storage === undefined && !overwrite) return undefined;
+  throw new UsageError('--overwrite and --storage apply only to an s3:// output');
+}
 
 /** zip takes the archive as its first argument, and tar after `-f`. Says what to type instead. */
 export function checkOutputIsNamed(
