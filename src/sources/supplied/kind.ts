@@ -104,7 +104,14 @@ async function openContent(
 function toReadable(source: Iterable<unknown> | AsyncIterable<unknown>): Readable {
   if (source instanceof Readable) return source;
   if (source instanceof ReadableStream) return Readable.fromWeb(source);
-  return Readable.from(source, { highWaterMark: 0 });
+  const stream = Readable.from(source, { highWaterMark: 0 });
+  // A generator closes only once its pending step is over, which may be never.
+  const close = stream._destroy.bind(stream);
+  stream._destroy = (error, done): void => {
+    close(error, () => {});
+    done(error);
+  };
+  return stream;
 }
 
 function* blocksOf(piece: unknown): Generator<Uint8Array> {
