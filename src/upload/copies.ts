@@ -1,14 +1,14 @@
 import { FORMATS } from '../archive/formats/formats.js';
 import { hasUnprovenCrc, hasUnprovenDigests } from '../archive/pins/source-index.js';
 import type { PlannedArchive } from '../archive/planned-archive.js';
-import { type S3Target, WriteRefused } from '../sources/s3/multipart.js';
-import { MAX_COPIES, MIN_PART, type StoredFile } from './cuts.js';
+import { type S3Target, unlessRefused } from '../sources/s3/multipart.js';
+import { leastCopiedSize, type StoredFile } from './cuts.js';
 import { Lanes } from './lanes.js';
 
 const QUESTIONS_AT_ONCE = 16;
 
 /**
- * The large files that the destination's store can copy into the archive, in their order. Nobody
+ * The large files that the destination's store can copy into the archive. Nobody
  * reads those, so a CRC or digest that the archive shows, or that the manifest states, has to be
  * proven already.
  */
@@ -21,32 +21,32 @@ export async function findCopies(
   const { container, wrapper } = FORMATS[archive.format];
   if (!archive.acceptsRanges || wrapper || !layout || !notes || notes.failure) return [];
 
+  const least = leastCopiedSize(layout.size);
   const candidates = plan.entries.flatMap((entry, index) => {
     const { location, version, size = 0 } = entry;
-    if (location?.kind !== 's3' || version === undefined || size < MIN_PART) return [];
+    if (location?.kind !== 's3' || version === undefined || size < least) return [];
     if (location.storage !== target.location.storage) return [];
     if (hasUnprovenDigests(entry)) return [];
     if (container.formOf(entry, plan.options)?.kind !== 'stored') return [];
-    return { entry, index, size, file: { location, version, ...layout.dataOf(index) } };
+    return { entry, index, file: { location, version, ...layout.dataOf(index) } };
   });
-  const largest = candidates.sort((a, b) => b.size - a.size).slice(0, MAX_COPIES);
 
   const files: StoredFile[] = [];
-  await Lanes.each(largest, QUESTIONS_AT_ONCE, signal, async ({ entry, index, file }, signal) => {
-    const needsCrc = hasUnprovenCrc(entry) || (container.hasCrcs && entry.crc32 === undefined);
-    if (needsCrc) {
-      const crc32 =
-        notes.crcOf(index) ?? (await target.checkSource(file, signal).catch(unlessRefused));
-      // Reading the file will tell what is wrong with it.
-      if (crc32 === undefined || crc32 !== (entry.crc32 ?? crc32)) return;
-      notes.learn(index, crc32);
-    }
-    files.push(file);
-  });
-  return files.sort((a, b) => a.start - b.start);
-}
-
-function unlessRefused(error: unknown): undefined {
-  if (error instanceof WriteRefused) return undefined;
-  throw error;
+  await Lanes.each(
+    candidates,
+    QUESTIONS_AT_ONCE,
+    signal,
+    async ({ entry, index, file }, signal) => {
+      const needsCrc = hasUnprovenCrc(entry) || (container.hasCrcs && entry.crc32 === undefined);
+      if (needsCrc) {
+        const crc32 =
+          notes.crcOf(index) ?? (await target.crcOfSource(file, signal).catch(unlessRefused));
+        // Reading the file will tell what is wrong with it.
+        if (crc32 === undefined || crc32 !== (entry.crc32 ?? crc32)) return;
+        notes.learn(index, crc32);
+      }
+      files.push(file);
+    },
+  );
+  return files;
 }

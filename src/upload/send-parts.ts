@@ -1,12 +1,19 @@
-import { UPLOAD } from '../../lib/memory/policy.js';
 import { Spool } from '../../lib/memory/spool.js';
 import type { PlannedArchive } from '../archive/planned-archive.js';
 import type { Caller } from '../capacity/admission.js';
 import { inScope, type Resources } from '../plan/scope.js';
-import type { PartBody, S3Target, StoredPart } from '../sources/s3/multipart.js';
+import {
+  type PartBody,
+  type S3Target,
+  type StoredPart,
+  unlessRefused,
+} from '../sources/s3/multipart.js';
 import { type Cuts, rangeOfPart } from './cuts.js';
 import { Lanes } from './lanes.js';
 import { PartSink } from './part-sink.js';
+
+/** A copied part takes no memory here. */
+const COPIES_AT_ONCE = 32;
 
 export interface PartsJob {
   archive: PlannedArchive;
@@ -40,34 +47,32 @@ export async function sendParts(job: PartsJob, caller: Caller): Promise<SentPart
     if (part?.size === end - start) note(index, part.etag, part.size);
   }
   const isLacking = (index: number): boolean => sent.etags[index] === undefined;
-  const copies = [...cuts.copies].filter(([index]) => isLacking(index));
-  const runs = runsOf(cuts, (index) => isLacking(index) && !cuts.copies.has(index));
 
-  const copyAll = (signal: AbortSignal): Promise<void> =>
-    Lanes.each(copies, UPLOAD.maxParts, signal, async ([index, copy], signal) => {
-      const etag = await target.copyPart(id, index + 1, copy, signal);
-      note(index, etag, copy.range.end - copy.range.start);
-    });
+  // Stores say in too many ways that they cannot copy. What is left is then uploaded like the rest.
+  let canCopy = true;
+  await Lanes.each(cuts.copies, COPIES_AT_ONCE, caller.signal, async ([index, copy], signal) => {
+    if (!canCopy || !isLacking(index)) return;
+    const etag = await target.copyPart(id, index + 1, copy, signal).catch(unlessRefused);
+    if (etag === undefined) canCopy = false;
+    else note(index, etag, copy.range.end - copy.range.start);
+  });
 
-  const uploadAll = (signal: AbortSignal): Promise<void> =>
-    inScope(resources, { signal }, ({ scratch }) => {
-      const spool = new Spool(resources.spool);
-      scratch.widen();
-      return Lanes.run(signal, async (lanes) => {
-        const send = async (index: number, body: PartBody): Promise<void> =>
-          note(index, await target.putPart(id, index + 1, body, lanes.signal), body.length);
-        for (const { first, start, end } of runs) {
-          const sink = new PartSink(cuts, first, { scratch, spool, lanes }, send);
-          const isWhole = start === 0 && end === cuts.ends.at(-1);
-          const range = isWhole ? undefined : { start, end };
-          const written = await archive.write(sink, { ...caller, signal: lanes.signal, range });
-          sent.skipped = written.skipped;
-          await sink.end();
-        }
-      }).finally(() => spool.clear());
-    });
-
-  await Lanes.each([copyAll, uploadAll], 2, caller.signal, (work, signal) => work(signal));
+  await inScope(resources, { signal: caller.signal }, ({ scratch }) => {
+    const spool = new Spool(resources.spool);
+    scratch.widen();
+    return Lanes.run(caller.signal, async (lanes) => {
+      const send = async (index: number, body: PartBody): Promise<void> =>
+        note(index, await target.putPart(id, index + 1, body, lanes.signal), body.length);
+      for (const { first, start, end } of runsOf(cuts, isLacking)) {
+        const sink = new PartSink(cuts, first, { scratch, spool, lanes }, send);
+        const isWhole = start === 0 && end === cuts.ends.at(-1);
+        const range = isWhole ? undefined : { start, end };
+        const written = await archive.write(sink, { ...caller, signal: lanes.signal, range });
+        sent.skipped = written.skipped;
+        await sink.end();
+      }
+    }).finally(() => spool.clear());
+  });
   return sent;
 }
 

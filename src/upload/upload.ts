@@ -6,9 +6,14 @@ import { Problem } from '../base/problem.js';
 import type { Caller } from '../capacity/admission.js';
 import type { Plan } from '../plan/plan.js';
 import type { Resources } from '../plan/scope.js';
-import { type S3Target, type StoredPart, WriteRefused } from '../sources/s3/multipart.js';
+import {
+  type S3Target,
+  type StoredPart,
+  unlessRefused,
+  WriteRefused,
+} from '../sources/s3/multipart.js';
 import { findCopies } from './copies.js';
-import { type Cuts, copyingCuts, equalCuts, openCuts } from './cuts.js';
+import { type Cuts, equalCuts, openCuts } from './cuts.js';
 import { Lanes } from './lanes.js';
 import { type SentParts, sendParts } from './send-parts.js';
 
@@ -34,7 +39,7 @@ export interface UploadOptions extends Caller, Pick<WriteOptions, 'onEntry'> {
   resume?: UploadState | undefined;
   /** Awaited before each step that leaves something in the store. Only the last state counts. */
   onState?: (state: UploadState) => void | Promise<void>;
-  /** Hears how many bytes the store has. It starts again if the upload has to. */
+  /** Hears how many bytes the store has. */
   onProgress?: (bytes: number) => void;
   /** Awaited when all is verified, just before the object appears. It may reject to prevent that. */
   beforeComplete?: () => void | Promise<void>;
@@ -51,9 +56,6 @@ export interface Uploaded {
 export class Handover extends Error {
   override readonly name: string = 'Handover';
 }
-
-/** Buckets that have shown that they copy no parts, or want equal ones. */
-const takesOnlyEqualParts = new WeakSet<object>();
 
 export async function checkIsFree(target: S3Target, signal: AbortSignal): Promise<void> {
   if (typeof (await target.find(signal)) === 'object') throw exists(target);
@@ -121,33 +123,14 @@ export class Upload {
     return { size: object.size, skipped: archive.insides.plan.missing.length };
   }
 
-  async #write(archive: PlannedArchive): Promise<SentParts> {
-    const target = this.#target;
+  async #cut(archive: PlannedArchive): Promise<Cuts> {
     const { size, insides } = archive;
-    if (size === undefined) return this.#writeIn(archive, openCuts(expectedSize(insides.plan)));
-    const equal = equalCuts(size);
-    const hasEqualParts =
-      this.#state?.cuts !== undefined && this.#state.cuts === digestOf(archive, equal);
-    const bucket = await target.bucket();
-    if (hasEqualParts || takesOnlyEqualParts.has(bucket)) return this.#writeIn(archive, equal);
-
-    const copying = copyingCuts(size, await findCopies(archive, target, this.#options.signal));
-    try {
-      return await this.#writeIn(archive, copying);
-    } catch (error) {
-      // Stores say in too many ways that they cannot copy. Any other refusal will come again.
-      const mayHeal = error instanceof WriteRefused && error.refusal.code !== 'NoSuchUpload';
-      if (!mayHeal || copying.copies.size === 0) throw error;
-      const sent = await this.#writeIn(archive, equal);
-      const { status, code } = error.refusal;
-      if (status === 501 || /^(?:NotImplemented|InvalidPart)$/.test(code)) {
-        takesOnlyEqualParts.add(bucket);
-      }
-      return sent;
-    }
+    if (size === undefined) return openCuts(expectedSize(insides.plan));
+    return equalCuts(size, await findCopies(archive, this.#target, this.#options.signal));
   }
 
-  async #writeIn(archive: PlannedArchive, cuts: Cuts): Promise<SentParts> {
+  async #write(archive: PlannedArchive): Promise<SentParts> {
+    const cuts = await this.#cut(archive);
     const [resources, target] = [this.#resources, this.#target];
     const { resume, onState, onProgress, beforeComplete, ...caller } = this.#options;
     const { id, found } = await this.#open(archive, digestOf(archive, cuts));
@@ -175,9 +158,7 @@ export class Upload {
     const { signal, onState } = this.#options;
     const [target, mark, earlier] = [this.#target, this.#mark, this.#state];
     if (earlier?.id !== undefined && cuts !== undefined && earlier.cuts === cuts) {
-      const found = await target.listParts(earlier.id, signal).catch((error: unknown) => {
-        if (!(error instanceof WriteRefused)) throw error;
-      });
+      const found = await target.listParts(earlier.id, signal).catch(unlessRefused);
       if (found) return { id: earlier.id, found };
     }
     await this.#abort();

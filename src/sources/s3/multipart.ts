@@ -51,6 +51,11 @@ export class WriteRefused extends Problem {
   }
 }
 
+export function unlessRefused(error: unknown): undefined {
+  if (error instanceof WriteRefused) return undefined;
+  throw error;
+}
+
 interface Call extends Omit<S3Request, 'key' | 'body'> {
   /** Another object of the same storage. */
   about?: { bucket: Bucket; location: S3Location };
@@ -146,18 +151,14 @@ export class S3Target {
     return this.#need(field(xml, 'ETag'), 'the ETag of a copied part');
   }
 
-  /** Throws unless an object of this storage still has its version. Gives the CRC that is stated for it. */
-  async checkSource(
-    { location, version }: PinnedObject,
-    signal: AbortSignal,
-  ): Promise<number | undefined> {
-    const about = { bucket: await this.#forReading(location), location };
-    const asksCrc = about.bucket.checksums !== 'refused';
-    const query = { versionId: location.versionId };
-    const call = { method: 'HEAD', about, query, headers: asksCrc ? WITH_CHECKSUM : {} };
-    const reply = await this.#call(call, signal);
-    if (versionOf(reply.headers.etag) !== version) throw changedFault(s3Label(location));
-    return fullObjectCrc(reply);
+  /** Throws unless an object of this storage still has its version. */
+  async checkSource(source: PinnedObject, signal: AbortSignal): Promise<void> {
+    await this.#headOf(source, {}, signal);
+  }
+
+  /** The CRC that the store states for this version of one of its objects. */
+  async crcOfSource(source: PinnedObject, signal: AbortSignal): Promise<number | undefined> {
+    return fullObjectCrc(await this.#headOf(source, WITH_CHECKSUM, signal));
   }
 
   /** By their numbers. Undefined where the store does not have the upload. */
@@ -224,6 +225,18 @@ export class S3Target {
     const bucket = await this.bucket();
     if (!bucket.isLocated) await this.find(NEVER).catch(() => {});
     return bucket.presign(this.location.key, seconds);
+  }
+
+  async #headOf(
+    { location, version }: PinnedObject,
+    headers: Call['headers'],
+    signal: AbortSignal,
+  ): Promise<Reply> {
+    const about = { bucket: await this.#forReading(location), location };
+    const query = { versionId: location.versionId };
+    const reply = await this.#call({ method: 'HEAD', about, query, headers }, signal);
+    if (versionOf(reply.headers.etag) !== version) throw changedFault(s3Label(location));
+    return reply;
   }
 
   async #forReading(location: S3Location): Promise<Bucket> {

@@ -22,7 +22,7 @@ export const refusal = (status, code) => ({ status, body: `<Error><Code>${code}<
 
 /**
  * An archiver that may read `media` and write `media/out/`. `rig.rule(call, pass)` may answer a call
- * in the store's place, or with `'reset'`. `pass(headers)` gives the store's answer, with those changed.
+ * in the store's place, or with `'reset'`. `pass(headers, path)` gives the store's answer, with those changed.
  */
 export async function startRig(t, s3, options = {}) {
   const rig = { calls: [], rule: undefined, bytesRead: 0 };
@@ -34,7 +34,7 @@ export async function startRig(t, s3, options = {}) {
     const call = { method, url, headers, query, body, number: Number(query.get('partNumber')) };
     call.kind = KINDS[method](call);
     rig.calls.push({ ...call, body: undefined, size: body.length });
-    const pass = (changes) => forward(s3, call, changes);
+    const pass = (changes, path = url) => forward(s3, { ...call, url: path }, changes);
     const reply = await Promise.resolve(rig.rule?.(call, pass))
       .then((own) => own ?? pass())
       .catch(() => 'reset');

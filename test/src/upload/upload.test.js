@@ -237,6 +237,22 @@ t.test('another worker goes on from the parts that there are', async (t) => {
   await rig.assertTidy(t);
 });
 
+t.test('going on in the middle of a file still verifies its stated CRC', async (t) => {
+  const rig = await start(t);
+  const plan = await rig.pin({ entries: [{ path: 'big.jpg', crc32: 1 }], format: 'tar' });
+  let resume;
+  const onState = (state) => {
+    resume = state;
+    if (state.id) throw new Handover();
+  };
+  await t.rejects(rig.upload(plan, 'wrong.tar', { onState }), Handover);
+  const part = { Bucket: 'media', Key: 'out/wrong.tar', UploadId: resume.id, PartNumber: 1 };
+  await s3.sdk.uploadPart({ ...part, Body: Buffer.alloc(8 * MIB) });
+  await t.rejects(rig.upload(plan, 'wrong.tar', { resume }), { code: 'crc_mismatch' });
+  t.notOk(numbersOf(rig.callsOf('part')).includes(1), 'it did go on');
+  await rig.assertTidy(t);
+});
+
 t.test('it starts again where the parts would not fit together', async (t) => {
   const rig = await start(t);
   const locked = await rig.pin({ ...FILES, password: 'secret' });
