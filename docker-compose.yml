@@ -1,7 +1,8 @@
 # nginx, two replicas and Redis. To start:
 #   echo "ZIPSPOUT_API_KEYS=$(openssl rand -hex 24)" >> .env
 #   docker compose up
-# Other settings go in .env too: see .env.example and docs/guides/deployment.md.
+# Other settings, such as the two that turn exports on, go in .env too:
+# see .env.example and docs/guides/deployment.md.
 
 x-confined: &confined
   restart: unless-stopped
@@ -54,8 +55,19 @@ services:
     <<: *confined
     image: docker.io/library/redis:7-alpine
     user: redis
-    # A link is on disk before it is handed out.
-    command: [redis-server, --appendonly, "yes", --appendfsync, always, --save, ""]
+    # A link or an export is on disk before it is confirmed, and is never evicted.
+    command:
+      [
+        redis-server,
+        --appendonly,
+        "yes",
+        --appendfsync,
+        always,
+        --save,
+        "",
+        --maxmemory-policy,
+        noeviction,
+      ]
     volumes:
       - links:/data
     networks: [store]

@@ -1933,6 +1933,213 @@ paths:
           description: "`origin_timeout`"
         default:
           description: Any other problem.
+  /v1/exports:
+    post:
+      operationId: createExport
+      summary: Write an archive to a bucket, in the background
+      description: Takes a manifest with a `destination`, refuses what can be seen to be wrong, and queues
+        the rest. The object appears whole or not at all.
+      security:
+        - apiKey: []
+      parameters:
+        - name: Idempotency-Key
+          in: header
+          description: A repeat with this key and the same body gives the first export.
+          required: false
+          schema:
+            type: string
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/Manifest"
+            examples:
+              inline:
+                summary: Text, to a bucket in ZIPSPOUT_S3_WRITE
+                value:
+                  destination:
+                    url: s3://media/exports/hello.zip
+                    overwrite: true
+                  reference: account-42
+                  entries:
+                    - name: hello.txt
+                      text: Hello!
+      responses:
+        "202":
+          description: The status.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Export"
+        "400":
+          description: "`invalid_manifest`, `invalid_request`, `invalid_name`, `duplicate_name`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "403":
+          description: "`source_not_allowed`, `source_unreadable`, `destination_not_allowed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`source_not_found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "408":
+          description: "`request_timeout`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`source_changed`, `destination_exists`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "413":
+          description: "`too_many_entries`, `archive_too_large`, `manifest_too_large`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "422":
+          description: "`source_unsupported`, `zip64_required`, `size_mismatch`, `crc_mismatch`,
+            `digest_mismatch`, `idempotency_key_reused`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "502":
+          description: "`origin_failed`, `destination_failed`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "503":
+          description: "`spool_full`, `shutting_down`, `store_unavailable`, `busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "504":
+          description: "`origin_timeout`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        default:
+          description: Any other problem.
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+  /v1/exports/{id}:
+    get:
+      operationId: getExport
+      summary: Read an export's status
+      description: Its progress, and at the end a freshly signed `downloadUrl` for each object.
+      security:
+        - apiKey: []
+      parameters:
+        - name: id
+          in: path
+          description: The `id` of the export.
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: The status.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Export"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`export_not_found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "503":
+          description: "`store_unavailable`, `busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        default:
+          description: Any other problem.
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+    delete:
+      operationId: cancelExport
+      summary: Cancel an export
+      description: Its upload is aborted, and no webhook is sent.
+      security:
+        - apiKey: []
+      parameters:
+        - name: id
+          in: path
+          description: The `id` of the export.
+          required: true
+          schema:
+            type: string
+      responses:
+        "200":
+          description: The status.
+          content:
+            application/json:
+              schema:
+                $ref: "#/components/schemas/Export"
+        "401":
+          description: "`unauthorized`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "404":
+          description: "`export_not_found`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "409":
+          description: "`export_ended`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        "503":
+          description: "`store_unavailable`, `busy`"
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
+        default:
+          description: Any other problem.
+          content:
+            application/problem+json:
+              schema:
+                $ref: "#/components/schemas/Problem"
   /healthz:
     get:
       operationId: getHealth
@@ -2047,6 +2254,40 @@ webhooks:
           application/json:
             schema:
               $ref: "#/components/schemas/Event"
+      responses:
+        2XX:
+          description: The event is taken. Any other answer gets it again.
+  export:
+    post:
+      operationId: exportEnded
+      summary: An export has completed or failed
+      description: Posted to `ZIPSPOUT_WEBHOOK_URL`, and signed as Standard Webhooks specifies.
+      security: []
+      parameters:
+        - name: webhook-id
+          in: header
+          description: The same in every attempt at one event.
+          required: true
+          schema:
+            type: string
+        - name: webhook-timestamp
+          in: header
+          description: When this attempt was made, in seconds since 1970.
+          required: true
+          schema:
+            type: string
+        - name: webhook-signature
+          in: header
+          description: "`v1,` and an HMAC-SHA256 in base64."
+          required: true
+          schema:
+            type: string
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: "#/components/schemas/ExportEvent"
       responses:
         2XX:
           description: The event is taken. Any other answer gets it again.
@@ -2758,6 +2999,179 @@ components:
             error:
               type: object
               description: Why it failed. Only in `download.failed`.
+              required:
+                - code
+                - detail
+              properties:
+                code:
+                  type: string
+                  description: A stable name for the kind of fault.
+                detail:
+                  type: string
+                  description: What was wrong and where, for people.
+    Export:
+      type: object
+      description: What has become of an export. A split one counts all its objects together.
+      required:
+        - id
+        - state
+        - reference
+        - entries
+        - size
+        - bytesWritten
+        - skipped
+        - objects
+        - error
+      properties:
+        id:
+          type: string
+          description: Names the export for seven days.
+        state:
+          type: string
+          description: "`queued` or `running`, and in the end `completed`, `failed` or `cancelled`."
+          enum:
+            - queued
+            - running
+            - completed
+            - failed
+            - cancelled
+        reference:
+          type:
+            - string
+            - "null"
+          description: The manifest's `reference`.
+        entries:
+          type:
+            - integer
+            - "null"
+          description: How many entries the archive has.
+        size:
+          type:
+            - integer
+            - "null"
+          description: The archive's exact length, where known.
+        bytesWritten:
+          type: integer
+          description: What the store has taken so far.
+        skipped:
+          type: array
+          description: The first 1,000 files that were left out, each with its `name`, `code` and `detail`.
+          items:
+            type: object
+            description: A file.
+            required:
+              - name
+              - code
+              - detail
+            properties:
+              name:
+                type: string
+                description: Its name in the archive.
+              code:
+                type: string
+                description: A stable name for the kind of fault.
+              detail:
+                type: string
+                description: What was wrong and where, for people.
+        objects:
+          type: array
+          description: "Once it has completed: the `url`, `size` and a freshly signed `downloadUrl` of each."
+          items:
+            type: object
+            description: An object.
+            required:
+              - url
+              - size
+              - downloadUrl
+            properties:
+              url:
+                type: string
+                description: The object's `s3://` URL.
+              size:
+                type: integer
+                description: Its length.
+              downloadUrl:
+                type: string
+                description: Whoever has it can download.
+                format: uri
+        error:
+          type:
+            - object
+            - "null"
+          description: Why it failed.
+          required:
+            - code
+            - detail
+          properties:
+            code:
+              type: string
+              description: A stable name for the kind of fault.
+            detail:
+              type: string
+              description: What was wrong and where, for people.
+    ExportEvent:
+      type: object
+      description: The body of an export's webhook. It never holds a `downloadUrl`.
+      required:
+        - type
+        - timestamp
+        - data
+      properties:
+        type:
+          type: string
+          enum:
+            - export.completed
+            - export.failed
+        timestamp:
+          type: string
+          description: When it happened.
+          format: date-time
+        data:
+          type: object
+          description: The export. It has `entries`, `size` and `objects` if it completed, and else `error`.
+          required:
+            - id
+            - reference
+            - requestId
+          properties:
+            id:
+              type: string
+              description: Names the export for seven days.
+            reference:
+              type:
+                - string
+                - "null"
+              description: The manifest's `reference`.
+            requestId:
+              type: string
+              description: The request's id in the server's log.
+            entries:
+              type: integer
+              description: How many entries the archive has.
+            size:
+              type:
+                - integer
+                - "null"
+              description: The archive's exact length, where known.
+            objects:
+              type: array
+              description: What was written.
+              items:
+                type: object
+                description: An object.
+                required:
+                  - url
+                  - size
+                properties:
+                  url:
+                    type: string
+                    description: The object's `s3://` URL.
+                  size:
+                    type: integer
+                    description: Its length.
+            error:
+              type: object
+              description: Why it failed.
               required:
                 - code
                 - detail

@@ -6,6 +6,7 @@ import { bundleRoutes } from './bundles.js';
 import type { Context } from './context.js';
 import { docsRoutes } from './docs.js';
 import { entryRoutes } from './entries.js';
+import { exportRoutes } from './exports.js';
 import { labelRequestLines } from './monitoring/log-lines.js';
 import { operationRoutes } from './operations.js';
 import { refuse, toProblem } from './problems.js';
@@ -22,7 +23,14 @@ export function addApi(app: FastifyInstance, context: Context): void {
     done();
   });
   if (settings.corsOrigins.length > 0) allowOrigins(app, settings.corsOrigins);
-  for (const routes of [archiveRoutes, bundleRoutes, entryRoutes, operationRoutes, docsRoutes]) {
+  for (const routes of [
+    archiveRoutes,
+    bundleRoutes,
+    entryRoutes,
+    exportRoutes,
+    operationRoutes,
+    docsRoutes,
+  ]) {
     app.register(routes, context);
   }
   drainAtClose(app, context);
@@ -35,6 +43,7 @@ export function addApi(app: FastifyInstance, context: Context): void {
 function drainAtClose(app: FastifyInstance, context: Context): void {
   let draining: Promise<void> | undefined;
   app.addHook('preClose', async () => {
+    void context.service.exports.stop();
     draining = context.admission
       .drain(context.settings.shutdownGrace)
       // An HTTP/2 server has no such method.

@@ -13,6 +13,7 @@ import { openWebhooks, type Webhooks } from './webhooks.js';
 /** What the routes of one API share. */
 export interface Context {
   settings: ApiSettings;
+  log: FastifyBaseLogger;
   service: Service;
   admission: Admission;
   admit: Admit;
@@ -41,6 +42,7 @@ export function openContext(
   const stopWatching = watchCutOffs(service.store, admission);
   return {
     settings,
+    log,
     service,
     admission,
     admit: admitThrough(admission, settings.clientTimeout),
@@ -52,6 +54,8 @@ export function openContext(
       stopWatching();
       // The last counts may complete a download, and its event is still to be posted.
       await service.bundles.close();
+      // A job may be posting its webhook.
+      await service.exports.stop();
       await Promise.all([service.close(), webhooks?.close()]);
     },
   };

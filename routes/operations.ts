@@ -14,7 +14,8 @@ export async function operationRoutes(app: FastifyInstance, context: Context): P
     return { status: 'ok' };
   });
 
-  app.get('/metrics', (_request, reply) => {
+  app.get('/metrics', async (_request, reply) => {
+    const exports = await service.exports.usage();
     reply.type(prometheusContentType);
     return metrics.render({
       requests: admission.requests,
@@ -22,6 +23,7 @@ export async function operationRoutes(app: FastifyInstance, context: Context): P
       ...service.usage(),
       quotas: service.archiver.capacity.quotas(),
       openPlans: service.archiver.openPlans.usage(),
+      exports,
       webhooks: context.webhooks?.queued ?? 0,
     });
   });

@@ -8,7 +8,7 @@ import type { DownloadEnd, DownloadListener } from './download/listener.js';
 /** A receiver that is down fails thousands of attempts, and the metric counts them all. */
 const LOG_EVERY_MS = 10_000;
 
-export interface Webhooks extends DownloadListener {
+export interface Webhooks extends DownloadListener, Pick<WebhookQueue, 'offer'> {
   readonly queued: number;
   close(): Promise<void>;
 }
@@ -18,7 +18,7 @@ interface Observers {
   onDelivery(outcome: DeliveryOutcome): void;
 }
 
-/** Posts the end of every download to the application. Undefined if it has not asked for that. */
+/** Posts the end of every download and export to the application. Undefined if it has not asked for that. */
 export function openWebhooks(
   { webhookUrl, webhookSecret }: Pick<Settings, 'webhookUrl' | 'webhookSecret'>,
   { log, onDelivery }: Observers,
@@ -44,6 +44,7 @@ export function openWebhooks(
         if (completes) queue.add({ type: 'download.completed', timestamp, data: factsOf(end) });
       });
     },
+    offer: (message, tries) => queue.offer(message, tries),
     close: () => queue.close(),
   };
 }

@@ -186,6 +186,11 @@ export class Archiver implements Workshop {
     await abortUpload(await this.remote.target({ ...destination, url: state.url }), state);
   }
 
+  /** Deletes an object if it was uploaded with this `mark`. */
+  async removeUploaded(destination: Destination, mark: string): Promise<void> {
+    await (await this.remote.target(destination)).remove(mark);
+  }
+
   /** A URL at which anybody can download an uploaded object, for up to a week. */
   async presign(destination: Destination, seconds: number): Promise<string> {
     const target = await this.remote.target(destination);

@@ -7,6 +7,7 @@ import { openStore } from './bundles/stores/open.js';
 import type { BundleStore, WarningListener } from './bundles/stores/store.js';
 import type { Caller } from './capacity/admission.js';
 import { checkSpool } from './capacity/spool-check.js';
+import { Exports } from './exports/exports.js';
 import type { Manifest } from './manifest/schema.js';
 import { mayLackDigests } from './plan/checksums/lists.js';
 import type { ApiSettings } from './settings/settings.js';
@@ -15,11 +16,12 @@ export interface ServiceEvents extends ArchiverSetup {
   onWarning?: WarningListener;
 }
 
-/** The archiver, and the store that keeps bundles and learned CRCs for it. */
+/** The archiver, and the store that keeps bundles, exports and learned CRCs for it. */
 export class Service {
   readonly archiver: Archiver;
   readonly store: BundleStore;
   readonly bundles: Bundles;
+  readonly exports: Exports;
   readonly onWarning: WarningListener;
   readonly #spools: boolean;
 
@@ -29,6 +31,7 @@ export class Service {
     this.archiver = new Archiver(settings, events);
     this.store = openStore({ dataDir, redisUrl, onWarning });
     this.bundles = new Bundles(this.archiver, this.store, onWarning);
+    this.exports = new Exports(this.archiver, this.store, settings);
     this.onWarning = onWarning;
     this.#spools = settings.spoolLimit > 0;
   }
@@ -76,6 +79,7 @@ export class Service {
   }
 
   async close(): Promise<void> {
+    await this.exports.close();
     await Promise.all([this.bundles.close(), this.archiver.close()]);
     await this.store.close();
   }

@@ -14,6 +14,7 @@ export interface Levels {
   quotas: Record<string, Level>;
   openPlans: { plans: number; bytes: number };
   webhooks: number;
+  exports: { running: number; queued: number | undefined };
 }
 
 let processRegistry: Registry | undefined;
@@ -33,6 +34,10 @@ export class Metrics {
 
   readonly downloads = new Counter({
     ...this.#named('downloads_total', 'Downloads that have ended, by outcome.'),
+    labelNames: ['outcome'],
+  });
+  readonly exports = new Counter({
+    ...this.#named('exports_total', 'Exports that have ended, by outcome.'),
     labelNames: ['outcome'],
   });
   readonly problems = new Counter({
@@ -70,6 +75,10 @@ export class Metrics {
     this.#named('open_bundle_bytes', "What open plans hold of the heap's quota."),
   );
   readonly #webhooks = new Gauge(this.#named('webhooks_queued', 'Webhooks not yet delivered.'));
+  readonly #activeExports = new Gauge(this.#named('active_exports', 'Exports under way here.'));
+  readonly #queuedExports = new Gauge(
+    this.#named('exports_queued', 'Exports in the queue of all replicas.'),
+  );
   readonly #used = this.#byQuota('capacity_used', 'What is in use of each quota.');
   readonly #limit = this.#byQuota('capacity_limit', 'The size of each quota.');
   readonly #waiting = this.#byQuota('capacity_waiting', 'Requests that wait for each quota.');
@@ -77,7 +86,10 @@ export class Metrics {
   /** A plugin leaves the metrics of the process to the application that owns it. */
   constructor(process?: Registry) {
     this.#process = process;
-    for (const outcome of OUTCOMES) this.downloads.inc({ outcome }, 0);
+    for (const outcome of OUTCOMES) {
+      this.downloads.inc({ outcome }, 0);
+      this.exports.inc({ outcome }, 0);
+    }
   }
 
   /** The text that Prometheus scrapes. */
@@ -90,6 +102,8 @@ export class Metrics {
     this.#openBundles.set(levels.openPlans.plans);
     this.#openBundleBytes.set(levels.openPlans.bytes);
     this.#webhooks.set(levels.webhooks);
+    this.#activeExports.set(levels.exports.running);
+    this.#queuedExports.set(levels.exports.queued ?? Number.NaN);
     for (const [quota, { used, limit, waiting }] of Object.entries(levels.quotas)) {
       this.#used.set({ quota }, used);
       this.#limit.set({ quota }, limit);

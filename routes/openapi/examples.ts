@@ -34,3 +34,14 @@ export const MANIFEST_EXAMPLES: Record<string, Example> = {
     value: { filename: 'hello.tar.gz', entries: [{ name: 'hello.txt', text: 'Hello!' }] },
   },
 };
+
+export const EXPORT_EXAMPLES: Record<string, Example> = {
+  inline: {
+    summary: 'Text, to a bucket in ZIPSPOUT_S3_WRITE',
+    value: {
+      destination: { url: 's3://media/exports/hello.zip', overwrite: true },
+      reference: 'account-42',
+      entries: [{ name: 'hello.txt', text: 'Hello!' }],
+    },
+  },
+};

@@ -1,7 +1,7 @@
 import type { ProblemCode } from '../../src/base/problem.js';
 import { LIST_LIMIT } from '../entries.js';
 import { FOLDER_FILTERS, FOLDER_OPTIONS } from '../request/folder-query.js';
-import { MANIFEST_EXAMPLES } from './examples.js';
+import { EXPORT_EXAMPLES, MANIFEST_EXAMPLES } from './examples.js';
 import {
   ARCHIVE_PROBLEMS,
   archive,
@@ -252,6 +252,67 @@ const revokeBundle: Operation = {
   },
 };
 
+const createExport: Operation = {
+  operationId: 'createExport',
+  summary: 'Write an archive to a bucket, in the background',
+  description:
+    'Takes a manifest with a `destination`, refuses what can be seen to be wrong, and queues the rest. The object appears whole or not at all.',
+  security: KEYED,
+  parameters: [
+    parameter(
+      'header',
+      'Idempotency-Key',
+      'A repeat with this key and the same body gives the first export.',
+    ),
+  ],
+  requestBody: {
+    required: true,
+    content: { 'application/json': { schema: ref('Manifest'), examples: EXPORT_EXAMPLES } },
+  },
+  responses: {
+    202: json('The status.', ref('Export')),
+    ...problems([
+      ...MANIFEST_PROBLEMS,
+      'destination_not_allowed',
+      'destination_exists',
+      'destination_failed',
+      'idempotency_key_reused',
+      'store_unavailable',
+      'busy',
+    ]),
+  },
+};
+
+function aboutExport(
+  text: Pick<Operation, 'operationId' | 'summary' | 'description'>,
+  ...codes: ProblemCode[]
+): Operation {
+  return {
+    ...text,
+    security: KEYED,
+    parameters: [parameter('path', 'id', 'The `id` of the export.')],
+    responses: {
+      200: json('The status.', ref('Export')),
+      ...problems(['unauthorized', 'export_not_found', ...codes, 'store_unavailable', 'busy']),
+    },
+  };
+}
+
+const getExport = aboutExport({
+  operationId: 'getExport',
+  summary: "Read an export's status",
+  description: 'Its progress, and at the end a freshly signed `downloadUrl` for each object.',
+});
+
+const cancelExport = aboutExport(
+  {
+    operationId: 'cancelExport',
+    summary: 'Cancel an export',
+    description: 'Its upload is aborted, and no webhook is sent.',
+  },
+  'export_ended',
+);
+
 function headOf(operation: Operation): Operation {
   const replies = Object.entries(operation.responses).filter(([status]) => status !== '206');
   return {
@@ -283,6 +344,8 @@ export const PATHS: Paths = {
   '/v1/bundles/{id}/entries/{index}': { get: getEntry, head: headOf(getEntry) },
   '/v1/bundles/{id}/status': { get: getBundleStatus },
   '/v1/bundles/{id}/{filename}': { get: getNamedBundle, head: headOf(getNamedBundle) },
+  '/v1/exports': { post: createExport },
+  '/v1/exports/{id}': { get: getExport, delete: cancelExport },
   '/healthz': open('getHealth', 'Liveness', { 200: json('The process answers.', ok) }),
   '/readyz': open('getReadiness', 'Readiness', {
     200: json('The store works, and the server is not shutting down.', ok),
@@ -311,4 +374,11 @@ const downloadEnded: Operation = {
   responses: { '2XX': { description: 'The event is taken. Any other answer gets it again.' } },
 };
 
-export const WEBHOOKS: Paths = { download: { post: downloadEnded } };
+const exportEnded: Operation = {
+  ...downloadEnded,
+  operationId: 'exportEnded',
+  summary: 'An export has completed or failed',
+  requestBody: { required: true, content: { 'application/json': { schema: ref('ExportEvent') } } },
+};
+
+export const WEBHOOKS: Paths = { download: { post: downloadEnded }, export: { post: exportEnded } };

@@ -142,6 +142,55 @@ const EVENT = object('The body of a webhook. It never holds a link.', {
   ),
 });
 
+const exportId = field('string', 'Names the export for seven days.');
+const exportError = object('Why it failed.', { code, detail });
+const storedObject = {
+  url: field('string', "The object's `s3://` URL."),
+  size: field('integer', 'Its length.'),
+};
+
+const EXPORT = object(
+  'What has become of an export. A split one counts all its objects together.',
+  {
+    id: exportId,
+    state: {
+      ...field(
+        'string',
+        '`queued` or `running`, and in the end `completed`, `failed` or `cancelled`.',
+      ),
+      enum: ['queued', 'running', 'completed', 'failed', 'cancelled'],
+    },
+    reference,
+    entries: { ...entries, type: ['integer', 'null'] },
+    size,
+    bytesWritten: field('integer', 'What the store has taken so far.'),
+    skipped: list(
+      'The first 1,000 files that were left out, each with its `name`, `code` and `detail`.',
+      object('A file.', { name: field('string', 'Its name in the archive.'), code, detail }),
+    ),
+    objects: list(
+      'Once it has completed: the `url`, `size` and a freshly signed `downloadUrl` of each.',
+      object('An object.', { ...storedObject, downloadUrl: url }),
+    ),
+    error: { ...exportError, type: ['object', 'null'] },
+  },
+);
+
+const EXPORT_EVENT = object("The body of an export's webhook. It never holds a `downloadUrl`.", {
+  type: { type: 'string', enum: ['export.completed', 'export.failed'] },
+  timestamp: field('string', 'When it happened.', 'date-time'),
+  data: object(
+    'The export. It has `entries`, `size` and `objects` if it completed, and else `error`.',
+    { id: exportId, reference, requestId },
+    {
+      entries,
+      size,
+      objects: list('What was written.', object('An object.', storedObject)),
+      error: exportError,
+    },
+  ),
+});
+
 const PROBLEM = object(
   'A fault found before the first byte, as `application/problem+json` (RFC 9457).',
   {
@@ -166,5 +215,7 @@ export const REPLY_SCHEMAS: Record<string, Schema> = {
   EntryList: ENTRY_LIST,
   Status: STATUS,
   Event: EVENT,
+  Export: EXPORT,
+  ExportEvent: EXPORT_EVENT,
   Problem: PROBLEM,
 };

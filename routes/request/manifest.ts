@@ -7,7 +7,7 @@ import type { ApiSettings } from '../../src/settings/settings.js';
 import { readBody } from './body.js';
 import { isUrlEncoded, parseForm } from './form.js';
 
-/** The manifest in a request's body: JSON under any content type, or a form's `manifest` field. */
+/** The manifest in a request's body. The lease then pays for it, and no longer for the body. */
 export async function readManifest(
   reply: FastifyReply,
   settings: ApiSettings,
@@ -15,17 +15,26 @@ export async function readManifest(
   { bundle }: { bundle?: boolean } = {},
 ): Promise<Manifest> {
   const { maxEntries } = settings;
-  const { headers, query } = reply.request;
-  refuseStrayOptions(Object.keys(query as object), 'the query');
-  const { lease, signal } = caller;
+  const { lease } = caller;
   const before = lease?.held ?? 0;
-  const body = await readBody(reply, settings, caller);
-  if (isUrlEncoded(body)) await lease?.reserve(body.length, signal);
+  const bytes = await readManifestBytes(reply, settings, caller);
   const bodyBytes = (lease?.held ?? 0) - before;
-  const bytes = manifestField(body, headers['content-type'] ?? '') ?? body;
   const manifest = await parseManifestBytes(bytes, { maxEntries, bundle }, caller);
   lease?.shrinkTo(lease.held - bodyBytes);
   return manifest;
+}
+
+/** The JSON in a request's body: under any content type, or in a form's `manifest` field. */
+export async function readManifestBytes(
+  reply: FastifyReply,
+  settings: ApiSettings,
+  caller: Caller,
+): Promise<Buffer> {
+  const { headers, query } = reply.request;
+  refuseStrayOptions(Object.keys(query as object), 'the query');
+  const body = await readBody(reply, settings, caller);
+  if (isUrlEncoded(body)) await caller.lease?.reserve(body.length, caller.signal);
+  return manifestField(body, headers['content-type'] ?? '') ?? body;
 }
 
 function manifestField(body: Buffer, contentType: string): Buffer | undefined {

@@ -55,6 +55,7 @@ export function buildApp(settings: Settings, logDestination?: DestinationStream)
     listen: () => listen(fastify, settings),
     listenAsGateway: async () => gateway && listen(gateway, settings, 'gatewayPort'),
     async stop(): Promise<void> {
+      void service.exports.stop();
       // Before the server begins to close, so that probes are answered as usual meanwhile.
       await admission.drain(settings.shutdownGrace);
       await gateway?.close();

@@ -1,6 +1,6 @@
 import type { ManifestInput } from '../manifest/input.js';
 import { errorOf } from './error.js';
-import type { BundleStatus, CreatedBundle, EntryList } from './replies.js';
+import type { BundleStatus, CreatedBundle, EntryList, ExportStatus } from './replies.js';
 
 export interface ClientOptions {
   /** Where the service is, with its path prefix if it has one. */
@@ -22,6 +22,14 @@ export interface RevokeOptions extends CallOptions {
   now?: boolean;
 }
 
+export interface ExportOptions extends CallOptions {
+  /** A repeat with the same key and manifest gives the first export, and starts no other. */
+  idempotencyKey?: string;
+}
+
+/** An export's id, or its status. */
+export type ExportName = string | { id: string };
+
 /** A bundle's id, its link, or what `createBundle` gave. A part is named in the same ways. */
 export type BundleName = string | { url: string };
 
@@ -36,6 +44,9 @@ export interface Client {
   revokeBundle(bundle: BundleName, options?: RevokeOptions): Promise<void>;
   /** The response's body is the archive. Reading it rejects if the archive fails midway. */
   createArchive(manifest: ManifestInput, options?: CallOptions): Promise<Response>;
+  createExport(manifest: ManifestInput, options?: ExportOptions): Promise<ExportStatus>;
+  getExport(name: ExportName, options?: CallOptions): Promise<ExportStatus>;
+  cancelExport(name: ExportName, options?: CallOptions): Promise<ExportStatus>;
 }
 
 export function createClient({ url, key, fetch: ownFetch }: ClientOptions): Client {
@@ -44,11 +55,13 @@ export function createClient({ url, key, fetch: ownFetch }: ClientOptions): Clie
   function call(
     method: string,
     path: string,
-    options: CallOptions = {},
+    options: ExportOptions = {},
     manifest?: ManifestInput,
   ): Promise<Response> {
     const headers = new Headers(options.headers);
     if (key) headers.set('authorization', `Bearer ${key.trim()}`);
+    if (options.idempotencyKey !== undefined)
+      headers.set('idempotency-key', options.idempotencyKey);
     if (manifest) headers.set('content-type', 'application/json');
     const body = manifest && JSON.stringify(manifest);
     // A redirect that is followed turns a POST into a GET, and its error would mislead.
@@ -80,6 +93,15 @@ export function createClient({ url, key, fetch: ownFetch }: ClientOptions): Clie
       if (response.status !== 200 || isPage) throw await errorOf(response);
       return response;
     },
+    async createExport(manifest, options) {
+      return jsonOf(await call('POST', 'exports', options, manifest), 202);
+    },
+    async getExport(name, options) {
+      return jsonOf(await call('GET', exportPath(name), options), 200);
+    },
+    async cancelExport(name, options) {
+      return jsonOf(await call('DELETE', exportPath(name), options), 200);
+    },
   };
 }
 
@@ -97,6 +119,12 @@ function idOf(bundle: BundleName): string {
   const id = /(?:^|\/)([\w-]+)$|\/bundles\/([\w-]+)\/[^/]*\.\w+$/.exec(path)?.slice(1).join('');
   if (id) return id;
   throw new TypeError("a bundle is named by its id, its link, or createBundle's result");
+}
+
+function exportPath(name: ExportName): string {
+  const id = (typeof name === 'string' ? name : name?.id)?.trim() ?? '';
+  if (/^\w+$/.test(id)) return `exports/${id}`;
+  throw new TypeError('an export is named by its id, or by its status');
 }
 
 async function jsonOf<Body>(response: Response, status: number): Promise<Body> {

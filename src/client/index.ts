@@ -6,9 +6,16 @@ export {
   type Client,
   type ClientOptions,
   createClient,
+  type ExportOptions,
   type RevokeOptions,
 } from './client.js';
 export { type ErrorCode, ZipspoutError } from './error.js';
 export { escapeGlob } from './escape-glob.js';
-export type { BundlePart, BundleStatus, CreatedBundle, EntryList } from './replies.js';
+export type {
+  BundlePart,
+  BundleStatus,
+  CreatedBundle,
+  EntryList,
+  ExportStatus,
+} from './replies.js';
 export { verifyWebhook } from './verify-webhook.js';

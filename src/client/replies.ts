@@ -83,3 +83,25 @@ export interface LastError {
   /** The id that the end user sees on the error page, and that the log has. */
   requestId: string;
 }
+
+export interface ExportStatus {
+  id: string;
+  state: 'queued' | 'running' | 'completed' | 'failed' | 'cancelled';
+  reference: string | null;
+  /** Null until a worker has made the plan. Of a split export, those of all objects together. */
+  entries: number | null;
+  /** Null until it is known, which for a compressed archive may be at its end. */
+  size: number | null;
+  /** What the store has taken so far. */
+  bytesWritten: number;
+  /** The first 1,000 files that were left out. */
+  skipped: { name: string; code: ProblemCode; detail: string }[];
+  /** Empty until the export has completed. Each status has a fresh `downloadUrl`. */
+  objects: { url: string; size: number; downloadUrl: string }[];
+  error: ExportError | null;
+}
+
+export interface ExportError {
+  code: ProblemCode;
+  detail: string;
+}

@@ -31,7 +31,7 @@ const NOT_PLAIN = /[\\:\p{Cc}\p{Cs}]|(?:^|\/)(?:\/|\.\.?(?:\/|$))/u;
 const MAX_PLAIN_LENGTH = 1024;
 
 /** What an export takes of a link's fields. */
-const EXPORT_FIELDS = ['measure', 'partSize', 'pinVersions'];
+const EXPORT_FIELDS = ['expiresIn', 'measure', 'partSize', 'pinVersions'];
 
 export interface ParseOptions {
   maxEntries: number;

@@ -75,8 +75,19 @@ export const apiTable = archiverTable.extend({
     .describe('where a browser with a dead link is sent, with "code" in the query'),
   webhookUrl: webAddress('https://example.com/hooks/zipspout')
     .optional()
-    .describe('where the end of each download is posted'),
+    .describe('where the end of each download and export is posted'),
   webhookSecret: webhookSecret.optional().describe('the key that webhooks are signed with'),
+  exportSecret: z
+    .string()
+    .min(16, 'must have 16 or more characters; make one with: openssl rand -hex 32')
+    .optional()
+    .describe('encrypts what a waiting export holds'),
+  exportConcurrency: wholeNumber(0)
+    .prefault('2')
+    .describe('exports that this process runs at once'),
+  maxExports: wholeNumber(1)
+    .prefault('10000')
+    .describe('exports that may wait or run, on all replicas'),
   clientTimeout: seconds(0.01)
     .prefault('300')
     .describe('seconds that a client may send or take nothing'),

@@ -13,6 +13,7 @@ export interface PartRoom {
   spool: Spool;
   /** The parts that are on their way. */
   lanes: Lanes;
+  beforeWrite?: (() => Promise<void> | undefined) | undefined;
 }
 
 /** Cuts what is written into parts, and starts each on its way when it is full. */
@@ -38,6 +39,7 @@ export class PartSink implements ByteSink {
   }
 
   async write(chunk: Uint8Array): Promise<void> {
+    await this.#room.beforeWrite?.();
     for (let rest = chunk; rest.length > 0; ) {
       const { start, end } = rangeOfPart(this.#cuts, this.#index);
       const missing = end - start - this.#part.length;

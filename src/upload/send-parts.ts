@@ -24,6 +24,7 @@ export interface PartsJob {
   /** What the store has of this upload already, by part number. */
   found: ReadonlyMap<number, StoredPart>;
   onProgress?: ((bytes: number) => void) | undefined;
+  beforeWrite?: (() => Promise<void> | undefined) | undefined;
 }
 
 export interface SentParts {
@@ -34,7 +35,7 @@ export interface SentParts {
 
 /** Gives the store every part that it lacks. Each run of uploaded parts is one range of the archive. */
 export async function sendParts(job: PartsJob, caller: Caller): Promise<SentParts> {
-  const { archive, resources, target, id, cuts, found, onProgress } = job;
+  const { archive, resources, target, id, cuts, found, onProgress, beforeWrite } = job;
   const sent: SentParts = { etags: [], size: 0, skipped: archive.insides.plan.missing.length };
   const note = (index: number, etag: string, size: number): void => {
     sent.etags[index] = etag;
@@ -64,7 +65,7 @@ export async function sendParts(job: PartsJob, caller: Caller): Promise<SentPart
       const send = async (index: number, body: PartBody): Promise<void> =>
         note(index, await target.putPart(id, index + 1, body, lanes.signal), body.length);
       for (const { first, start, end } of runsOf(cuts, isLacking)) {
-        const sink = new PartSink(cuts, first, { scratch, spool, lanes }, send);
+        const sink = new PartSink(cuts, first, { scratch, spool, lanes, beforeWrite }, send);
         const isWhole = start === 0 && end === cuts.ends.at(-1);
         const range = isWhole ? undefined : { start, end };
         const written = await archive.write(sink, { ...caller, signal: lanes.signal, range });

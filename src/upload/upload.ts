@@ -37,6 +37,10 @@ export interface UploadState {
 export interface UploadOptions extends Caller, Pick<WriteOptions, 'onEntry'> {
   /** The last state that an earlier try with the same plan has told. */
   resume?: UploadState | undefined;
+  /** What the finished object is known by. By default it is random. */
+  mark?: string;
+  /** Awaited before each chunk, so that it can hold the upload back. */
+  beforeWrite?: () => Promise<void> | undefined;
   /** Awaited before each step that leaves something in the store. Only the last state counts. */
   onState?: (state: UploadState) => void | Promise<void>;
   /** Hears how many bytes the store has. */
@@ -90,7 +94,7 @@ export class Upload {
     this.#overwrite = overwrite;
     this.#options = options;
     this.#state = options.resume?.url === target.url ? options.resume : undefined;
-    this.#mark = this.#state?.mark ?? randomUUID();
+    this.#mark = this.#state?.mark ?? options.mark ?? randomUUID();
   }
 
   /** It opens the archive itself, so that a fault in that aborts what an earlier try has left. */
@@ -132,10 +136,11 @@ export class Upload {
   async #write(archive: PlannedArchive): Promise<SentParts> {
     const cuts = await this.#cut(archive);
     const [resources, target] = [this.#resources, this.#target];
-    const { resume, onState, onProgress, beforeComplete, ...caller } = this.#options;
+    const { resume, mark, onState, onProgress, beforeWrite, beforeComplete, ...caller } =
+      this.#options;
     const { id, found } = await this.#open(archive, digestOf(archive, cuts));
     const sent = await sendParts(
-      { archive, resources, target, id, cuts, found, onProgress },
+      { archive, resources, target, id, cuts, found, onProgress, beforeWrite },
       caller,
     );
     if (sent.size !== (archive.size ?? sent.size)) {

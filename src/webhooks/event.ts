@@ -1,7 +1,7 @@
 import type { ProblemCode } from '../base/problem.js';
 
 /** The body of a webhook. It never holds a link. */
-export type WebhookEvent = DownloadCompleted | DownloadFailed;
+export type WebhookEvent = DownloadCompleted | DownloadFailed | ExportCompleted | ExportFailed;
 
 /** A response has delivered the last byte of an archive. */
 export interface DownloadCompleted {
@@ -33,4 +33,28 @@ export interface DownloadFacts {
   bytes: number;
   /** Which part of a split bundle this is, counted from 1. */
   part: { number: number; of: number } | null;
+}
+
+/** Every object of an export is in its bucket. The export's status has their `downloadUrl`s. */
+export interface ExportCompleted {
+  type: 'export.completed';
+  /** When it happened, in ISO 8601. */
+  timestamp: string;
+  data: ExportFacts & { entries: number; size: number; objects: { url: string; size: number }[] };
+}
+
+/** An export could not be written. One that is cancelled sends no event. */
+export interface ExportFailed {
+  type: 'export.failed';
+  /** When it happened, in ISO 8601. */
+  timestamp: string;
+  data: ExportFacts & { error: { code: ProblemCode; detail: string } };
+}
+
+export interface ExportFacts {
+  id: string;
+  /** The manifest's `reference`. */
+  reference: string | null;
+  /** The id of the request that asked for the export, in the server's log. */
+  requestId: string;
 }

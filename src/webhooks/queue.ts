@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { WebhookEvent } from './event.js';
-import type { Message, Receiver } from './receiver.js';
+import type { Message, Receiver, Refusal } from './receiver.js';
 
 export const QUEUE_LIMITS = {
   events: 5000,
@@ -17,6 +17,12 @@ export type DeliveryOutcome = 'delivered' | 'retried' | 'dropped';
 
 /** Hears what became of each attempt, and of each event that is given up. */
 export type DeliveryListener = (outcome: DeliveryOutcome, cause?: string) => void;
+
+/** How an event has fared before an attempt. */
+export interface Tries {
+  attempts: number;
+  ageMs: number;
+}
 
 interface Queued extends Message {
   addedAt: number;
@@ -59,6 +65,18 @@ export class WebhookQueue {
     this.#makeDue(queued);
   }
 
+  /**
+   * Makes one attempt at an event that the caller keeps, where it survives a crash. Gives the pause
+   * before the next one, or undefined if there is to be none.
+   */
+  async offer(message: Message, tries: Tries): Promise<number | undefined> {
+    const refusal = await this.#receiver.post(message);
+    const pause = refusal && this.#pauseAfter(refusal, tries);
+    if (refusal) this.#listener(pause === undefined ? 'dropped' : 'retried', refusal.cause);
+    else this.#listener('delivered');
+    return pause;
+  }
+
   /** Gives each event a last attempt, as far as a short time allows, and drops the rest. */
   async close(): Promise<void> {
     let deadline: NodeJS.Timeout | undefined;
@@ -89,20 +107,24 @@ export class WebhookQueue {
   }
 
   async #attempt(queued: Queued): Promise<void> {
-    const { firstPauseMs, longestPauseMs, lifetimeMs } = this.#limits;
     const refusal = await this.#receiver.post(queued);
     if (!this.#events.has(queued)) return;
     if (!refusal) return this.#remove(queued, 'delivered');
-    const isTooOld = performance.now() - queued.addedAt > lifetimeMs;
-    const isLast = refusal.isFinal || isTooOld || this.#onEmpty !== undefined;
-    if (isLast) return this.#remove(queued, 'dropped', refusal.cause);
-
-    const backoff = Math.min(firstPauseMs * 2 ** queued.attempts++, longestPauseMs);
-    const asked = Math.min(refusal.retryAfterMs ?? 0, longestPauseMs);
-    // Events that failed together should not all return together.
-    const pause = Math.max(backoff * (1 - Math.random() / 4), asked);
+    const tries = { attempts: queued.attempts++, ageMs: performance.now() - queued.addedAt };
+    const pause = this.#onEmpty ? undefined : this.#pauseAfter(refusal, tries);
+    if (pause === undefined) return this.#remove(queued, 'dropped', refusal.cause);
     queued.timer = setTimeout(() => this.#makeDue(queued), pause).unref();
     this.#listener('retried', refusal.cause);
+  }
+
+  /** Undefined if that was the last attempt. */
+  #pauseAfter(refusal: Refusal, { attempts, ageMs }: Tries): number | undefined {
+    const { firstPauseMs, longestPauseMs, lifetimeMs } = this.#limits;
+    if (refusal.isFinal || ageMs > lifetimeMs) return undefined;
+    const backoff = Math.min(firstPauseMs * 2 ** attempts, longestPauseMs);
+    const asked = Math.min(refusal.retryAfterMs ?? 0, longestPauseMs);
+    // Events that failed together should not all return together.
+    return Math.ceil(Math.max(backoff * (1 - Math.random() / 4), asked));
   }
 
   #remove(queued: Queued, outcome: DeliveryOutcome, cause?: string): void {

@@ -15,7 +15,7 @@ const EXAMPLE = /^```(js|sh)\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?/gms;
  * that folder. Each must succeed, and print the `text` block that follows it. A `js` block is a
  * module that can import `zipspout` and `fastify`; an `sh` block has the command on its path.
  */
-export async function runDocExamples(t, page, tree = {}) {
+export async function runDocExamples(t, page, tree = {}, languages = ['js', 'sh']) {
   const home = tempFolder(t, { 'bin/': null, 'node_modules/': null });
   symlinkSync(PROJECT, join(home, 'node_modules/zipspout'));
   symlinkSync(join(PROJECT, 'node_modules/fastify'), join(home, 'node_modules/fastify'));
@@ -25,7 +25,7 @@ export async function runDocExamples(t, page, tree = {}) {
   const cwd = tempFolder(t, tree);
 
   const text = readFileSync(join(PROJECT, 'docs', page), 'utf8');
-  const examples = [...text.matchAll(EXAMPLE)];
+  const examples = [...text.matchAll(EXAMPLE)].filter(([, name]) => languages.includes(name));
   t.ok(examples.length > 0, `${page} has examples`);
   for (const { 1: language, 2: code, 3: printed, index } of examples) {
     const place = `${page}:${text.slice(0, index).split('\n').length}`;

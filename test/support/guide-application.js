@@ -16,4 +16,5 @@ export async function startGuideApplication(t, name, env) {
   const isReady = (output) => output.includes('ready');
   const app = await startDaemon(process.execPath, [join(home, 'app.mjs')], isReady, { env });
   t.teardown(() => app.stop());
+  return app;
 }

@@ -3,6 +3,7 @@ import { withLists } from '../../plan/checksums/lists.js';
 import type { Plan, PlanEntry, PlanOptions } from '../../plan/plan.js';
 
 const MAX_STEM_BYTES = 180;
+const ENDING = /(?:\.(?:tar\.gz|\w+))?$/i;
 
 /** Some entries of one plan, by their indexes, in rising order. */
 export interface Cut {
@@ -49,8 +50,13 @@ export function cutPlan(
 /** `photos (1 of 3).zip`. A long name is cut here, or its header would be cut at the label. */
 export function withLabel(options: PlanOptions, label: string): PlanOptions {
   const { filename } = options;
-  const ending = /\.(?:tar\.gz|\w+)$/i.exec(filename)?.[0] ?? '';
+  const ending = ENDING.exec(filename)?.[0] ?? '';
   const stem = filename.slice(0, filename.length - ending.length);
   const { read } = new TextEncoder().encodeInto(stem, new Uint8Array(MAX_STEM_BYTES));
   return { ...options, filename: `${stem.slice(0, read).trimEnd()} (${label})${ending}` };
+}
+
+/** The same for the URL of an object, which is never cut. */
+export function labelledUrl(url: string, label: string): string {
+  return url.replace(ENDING, (ending) => ` (${label})${ending}`);
 }

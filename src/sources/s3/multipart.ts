@@ -220,6 +220,13 @@ export class S3Target {
     }
   }
 
+  /** Deletes the finished object, unless it is somebody else's. */
+  async remove(mark: string): Promise<void> {
+    const object = await this.find(NEVER);
+    if (typeof object !== 'object' || object.mark !== mark) return;
+    await this.#call({ method: 'DELETE' }, NEVER).catch(unlessNotFound);
+  }
+
   async presign(seconds: number): Promise<string> {
     // Only a request shows that the bucket is in another region, which the signature has to name.
     const bucket = await this.bucket();
