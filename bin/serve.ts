@@ -28,7 +28,7 @@ export function registerServe(program: Command): void {
 }
 
 async function serve(settings: Settings): Promise<void> {
-  const warnings = await inspectRoot(settings.root, 'ZIPSPOUT_ROOT (--root)');
+  const warnings = await inspectRoot(settings, 'ZIPSPOUT_ROOT (--root)');
   const { buildApp } = await import('../routes/server/app.js');
   const app = buildApp(settings);
   for (const warning of warnings) app.fastify.log.warn(warning);

@@ -26,6 +26,6 @@ export default async function zipspout(
     RegisterOptions & { logSerializers?: unknown };
   const settings = parseApiOptions(ours);
   const log = app.log.child({}, { serializers: SERIALIZERS, ...(logLevel && { level: logLevel }) });
-  for (const warning of await inspectRoot(settings.root, 'the option "root"')) log.warn(warning);
+  for (const warning of await inspectRoot(settings, 'the option "root"')) log.warn(warning);
   addApi(app, openContext(settings, log, new Metrics()));
 }

@@ -45,7 +45,7 @@ export function createArchiver(options: ArchiverOptions = {}): Archiver {
 /** A server checks its root at start. A module may be loaded by a build, where there is none yet. */
 async function withRootFault(error: unknown, root: string | undefined): Promise<unknown> {
   if (error instanceof Problem) return error;
-  return inspectRoot(root, 'the option "root"').then(
+  return inspectRoot({ root }, 'the option "root"').then(
     () => error,
     (fault: unknown) => fault,
   );

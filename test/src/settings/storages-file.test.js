@@ -1,6 +1,7 @@
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import t from 'tap';
+import { inspectRoot } from '#src/settings/root.js';
 import { StoragesFile } from '#src/settings/storages-file.js';
 import { zipspout } from '#support/command.js';
 import { tempFolder } from '#support/folders.js';
@@ -54,6 +55,14 @@ t.test('a bad file is refused with its line, and without its secrets', async (t)
   const { code, stderr } = await zipspout(line, { cwd: tempFolder(t) });
   t.not(code, 0);
   t.match(stderr, /^[^\n]*the file of storages .*, line \d: [^\n]*\n$/);
+});
+
+t.test('a server warns of a file that lies under its root', async (t) => {
+  const folder = tempFolder(t, { 'files/storages': GOOD, 'files-2/storages': GOOD });
+  const warningsOf = (file) =>
+    inspectRoot({ root: join(folder, 'files'), storages: join(folder, file) }, 'the root');
+  t.match(await warningsOf('files/storages'), ['the root holds the file of storages']);
+  t.strictSame(await warningsOf('files-2/storages'), []);
 });
 
 t.test('a server follows a secret that Kubernetes swaps', async (t) => {
