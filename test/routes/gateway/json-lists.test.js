@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import t from 'tap';
+import { digestOf } from '#support/checkers.js';
 import { tempFolder } from '#support/folders.js';
 import { needs } from '#support/programs.js';
 import { startS3 } from '#support/s3.js';
@@ -99,4 +100,13 @@ t.test('a manifest', needs('nginx'), async (t) => {
     t.match(reply, { status: 502, headers: { 'content-type': /^text\/html/ } });
     t.match((await logOf(reply)).detail, cause);
   }
+});
+
+t.test('a manifest with checksums resumes', needs('nginx'), async (t) => {
+  const { get } = await startRig(t, { root: tempFolder(t, { 'a.txt': 'alpha' }) });
+  const handler = jsonOf({ 'X-Zipspout': 'manifest' }, { checksums: 'md5', entries: ['a.txt'] });
+  const { headers, body } = await get(handler);
+  t.equal((await textsOf(body)).MD5SUMS, `${digestOf('md5', 'alpha')}  a.txt\n`);
+  const rest = await get(handler, { headers: { range: 'bytes=90-', 'if-range': headers.etag } });
+  t.strictSame([rest.status, rest.body], [206, body.subarray(90)]);
 });
