@@ -41,7 +41,8 @@ export async function startS3(t, buckets = {}, { region, tls } = {}) {
     region: region ?? 'us-east-1',
     credentials: { ...KEYS },
     forcePathStyle: true,
-    ...(tls && { requestHandler: { httpsAgent: { ca: tls.cert } } }),
+    // A request that expects a 100 gets an agent of its own, without the certificate.
+    ...(tls && { requestHandler: { httpsAgent: { ca: tls.cert } }, expectContinueHeader: false }),
     requestChecksumCalculation: 'WHEN_REQUIRED',
   });
   t.teardown(() => sdk.destroy());

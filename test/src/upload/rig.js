@@ -1,6 +1,7 @@
 // A real MinIO behind a proxy, which records each request and can change its fate.
 import { once } from 'node:events';
-import { createServer, request as send } from 'node:http';
+import http from 'node:http';
+import https from 'node:https';
 import { buffer } from 'node:stream/consumers';
 import { Archiver } from '#src/archiver.js';
 import { parseManifest } from '#src/manifest/parse.js';
@@ -23,10 +24,11 @@ export const refusal = (status, code) => ({ status, body: `<Error><Code>${code}<
 /**
  * An archiver that may read `media` and write `media/out/`. `rig.rule(call, pass)` may answer a call
  * in the store's place, or with `'reset'`. `pass(headers, path)` gives the store's answer, with those changed.
+ * A store with TLS needs its certificate as `s3.ca`.
  */
 export async function startRig(t, s3, options = {}) {
   const rig = { calls: [], rule: undefined, bytesRead: 0 };
-  const server = createServer(async (request, response) => {
+  const server = http.createServer(async (request, response) => {
     const { method, url, headers } = request;
     const body = await buffer(request).catch(() => undefined);
     if (!body) return;
@@ -60,8 +62,12 @@ export async function startRig(t, s3, options = {}) {
     pin: async (manifest) => (await archiver.pin(await parse(manifest), caller())).plan,
     plan: async (manifest) => archiver.plan(await parse(manifest), caller()),
     planResumable: async (manifest) => archiver.planResumable(await parse(manifest), caller()),
-    upload: (plan, key, { overwrite, ...rest } = {}) =>
-      archiver.upload(plan, { url: `s3://media/out/${key}`, overwrite }, { ...caller(), ...rest }),
+    upload: (plan, key, { overwrite, storage, ...rest } = {}) =>
+      archiver.upload(
+        plan,
+        { url: `s3://media/out/${key}`, overwrite, storage },
+        { ...caller(), ...rest },
+      ),
     callsOf: (kind) => rig.calls.filter((call) => call.kind === kind),
     /** Undefined where there is no such object. */
     get: (key) =>
@@ -95,7 +101,8 @@ async function forward(s3, { method, url, headers: own, body }, changes) {
     headers = JSON.parse(JSON.stringify(signed));
   }
   const { hostname, port } = new URL(s3.endpoint);
-  const request = send({ hostname, port, path: url, method, headers, agent: false });
+  const options = { hostname, port, path: url, method, headers, agent: false, ca: s3.ca };
+  const request = (s3.ca ? https : http).request(options);
   const [response] = await once(request.on('error', () => {}).end(body), 'response');
   const { connection: _, ...rest } = response.headers;
   return { status: response.statusCode, headers: rest, body: await buffer(response) };
