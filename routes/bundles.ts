@@ -116,7 +116,9 @@ async function sendParts(
 ): Promise<undefined> {
   reply.header('Cache-Control', 'no-store');
   if (wantsPage(reply.request)) {
-    await sendPartsPage(reply, { id, filename, parts, ended: await contents().endedParts() });
+    const inside = contents();
+    const ended = await inside.endedParts();
+    await sendPartsPage(reply, { id, filename, parts, ended, canChoose: inside.canBeTaken });
   } else {
     await reply.send({ filename, parts: withLinks(proxies.baseUrl(reply.request), parts) });
   }

@@ -40,7 +40,12 @@ export async function takeFrom(
   metrics: Metrics,
 ): Promise<Archive | undefined> {
   try {
-    return await take(bundle.contents(), bundle.filename);
+    const contents = bundle.contents();
+    if (!contents.canBeTaken) {
+      const detail = 'each part of this link has a download limit of its own; look inside a part';
+      throw new Problem('invalid_request', detail);
+    }
+    return await take(contents, bundle.filename);
   } catch (error) {
     if (!(error instanceof Problem && MISTAKES.has(error.code))) throw error;
     refuse(reply, error, metrics);

@@ -12,11 +12,12 @@ export interface PartsView {
   parts: StoredPart[];
   /** For each part, whether its link has ended. */
   ended: boolean[];
+  canChoose: boolean;
 }
 
 /** The links are relative, so that they hold under any path prefix. */
 export function sendPartsPage(reply: FastifyReply, view: PartsView): FastifyReply {
-  const { id, filename, parts, ended } = view;
+  const { id, filename, parts, ended, canChoose } = view;
   const count = String(parts.length);
   const afterId = reply.request.routeOptions.url?.split(':id').at(-1) ?? '';
   const up = '../'.repeat(afterId.split('/').length - 1);
@@ -30,7 +31,7 @@ export function sendPartsPage(reply: FastifyReply, view: PartsView): FastifyRepl
   const content = html`<p>This download has ${count} parts. Save each of them to get all the files. Every part opens by itself.</p>
 <ol>
 ${items}</ol>
-${ended.includes(false) && choose}`;
+${canChoose && ended.includes(false) && choose}`;
   return sendPage(reply, filename, content);
 }
 

@@ -12,7 +12,7 @@ import { BundleOpener } from './open.js';
 import { tokenOf } from './parts/stored-parts.js';
 import type { BundleRecord, StoredPart } from './record.js';
 import { DownloadCounter } from './status/counter.js';
-import { Meter } from './status/meter.js';
+import { isUsedUp, Meter } from './status/meter.js';
 import { statusOf } from './status/status.js';
 import type { BundleStore, WarningListener } from './stores/store.js';
 import { bundleNotFound, Token } from './token.js';
@@ -41,7 +41,10 @@ export class Bundles {
     this.opener = new BundleOpener(archiver, store, onWarning);
     const { openPlans, capacity } = archiver;
     const cuts = new CutOpener(archiver);
-    const hasEnded = async ({ key }: Token): Promise<boolean> => !(await store.getCounts(key));
+    const hasEnded: ContentsSetup['hasEnded'] = async (part, downloadLimit) => {
+      const stored = await store.getCounts(tokenOf(part).key);
+      return !stored || isUsedUp(stored, { downloadLimit, size: part.size });
+    };
     this.#contents = { opener: this.opener, cuts, openPlans, heap: capacity.heap, hasEnded };
     this.#archiver = archiver;
     this.#store = store;

@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { get } from 'node:http';
 import { join } from 'node:path';
 import t from 'tap';
 import { tempFolder } from '#support/folders.js';
@@ -48,6 +50,40 @@ t.test('the API works through it, and its log holds no secret', NEEDS, async (t)
     { outcome: 'completed' },
   );
   for (const secret of ['SECRET', id]) t.notMatch(front.accessLog() + front.errorLog(), secret);
+});
+
+t.test("the guide's limits hold one address back, and no other", NEEDS, async (t) => {
+  const guide = readFileSync(new URL('../../docs/guides/proxies.md', import.meta.url), 'utf8');
+  const [, limits] = /```nginx\n(.*?)```/s.exec(guide);
+  const root = tempFolder(t, { 'film.mp4': Buffer.alloc(32 << 20) });
+  const server = await startServer(t, { root, trustProxy: true });
+  const front = await startFront(t, [server], { 'server_tokens off;': limits });
+  const { url, namedUrl } = await clientOf(front.url, []).bundle(['film.mp4']);
+  const responses = [];
+  // Nothing is read, so each download keeps its connection.
+  const ask = (localAddress, target, method = 'GET') =>
+    new Promise((resolve, reject) => {
+      get(target, { localAddress, method, agent: false }, (response) => {
+        responses.push(response.on('error', () => {}));
+        resolve(response.statusCode);
+      }).on('error', reject);
+    });
+  const many = (count, ...request) =>
+    Promise.all(Array.from({ length: count }, () => ask(...request)));
+
+  const stalled = await many(20, '127.0.0.5', namedUrl);
+  t.strictSame(stalled.sort(), [...Array(16).fill(200), ...Array(4).fill(429)]);
+  t.equal(await ask('127.0.0.6', url), 200, 'another address is served');
+  t.equal(await ask('127.0.0.5', `${url}/status`), 200, 'and so is the application');
+  for (const response of responses) response.destroy();
+
+  let served = 0;
+  await until('quick requests are refused', async () => {
+    const statuses = await many(10, '127.0.0.7', `${front.url}/v1/bundles/gone`, 'HEAD');
+    served += statuses.filter((status) => status === 404).length;
+    return statuses.includes(429);
+  });
+  t.ok(served >= 50, 'but not before the burst is used up');
 });
 
 const stock = (t, { url }) =>

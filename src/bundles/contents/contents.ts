@@ -10,6 +10,7 @@ import type { PlanEntry } from '../../plan/plan.js';
 import type { BundleOpener, OpenBundle } from '../open.js';
 import { type Cut, cutPlan, withLabel } from '../parts/cut-plan.js';
 import { tokenOf } from '../parts/stored-parts.js';
+import type { StoredPart } from '../record.js';
 import type { Token } from '../token.js';
 import {
   type Choice,
@@ -50,7 +51,7 @@ export interface ContentsSetup {
   openPlans: OpenPlans;
   heap: Quota;
   /** Whether a link has expired or was revoked. It costs no reading of its record. */
-  hasEnded(token: Token): Promise<boolean>;
+  hasEnded(part: StoredPart, downloadLimit: number | undefined): Promise<boolean>;
 }
 
 /**
@@ -80,6 +81,12 @@ export class Contents {
       this.#starts.push(total);
     }
     this.total = total;
+  }
+
+  /** False where parts have limits of their own, which a choice across them would get round. */
+  get canBeTaken(): boolean {
+    const { parts, downloadLimit } = this.#bundle.record;
+    return !parts || downloadLimit === undefined;
   }
 
   /** For each part, whether it has ended ahead of its bundle. */
@@ -221,8 +228,9 @@ export class Contents {
   }
 
   async #hasEnded(part: number): Promise<boolean> {
-    const stored = this.#bundle.record.parts?.[part];
-    return stored !== undefined && this.#setup.hasEnded(tokenOf(stored));
+    const { parts, downloadLimit } = this.#bundle.record;
+    const stored = parts?.[part];
+    return stored !== undefined && this.#setup.hasEnded(stored, downloadLimit);
   }
 
   /** It stays open for as long as the request runs. */

@@ -5,7 +5,7 @@ import type { LastError } from '../../client/replies.js';
 import type { Delivery } from '../../response/delivery.js';
 import type { Body } from '../../response/ranges.js';
 import type { BundleRecord } from '../record.js';
-import type { BundleStore } from '../stores/store.js';
+import type { BundleStore, StoredCounts } from '../stores/store.js';
 import { committedBytes } from '../stores/tally.js';
 import { bundleNotFound, type Token } from '../token.js';
 import type { DownloadCounter } from './counter.js';
@@ -47,11 +47,10 @@ export class Meter {
 
   /** Rejects if the link has ended by its limit. */
   async checkLimit(): Promise<void> {
-    const { downloadLimit } = this.#record;
-    if (downloadLimit === undefined) return;
+    if (this.#record.downloadLimit === undefined || this.#record.parts) return;
     const stored = await this.#store.getCounts(this.#token.key);
     if (!stored) throw bundleNotFound();
-    if (stored.counts.completed >= downloadLimit || stored.tally.sent >= this.#ceiling) {
+    if (isUsedUp(stored, this.#record)) {
       const detail = 'this link has been downloaded as often as it may be; ask for a new one';
       throw new Problem('download_limit_reached', detail);
     }
@@ -121,11 +120,7 @@ export class Meter {
   }
 
   async #reserve(bytes: number): Promise<void> {
-    if (this.#record.parts) {
-      const detail = 'each part of this link has a limit of its own; ask the link of a part';
-      throw new Problem('invalid_request', detail);
-    }
-    const ceiling = this.#ceiling;
+    const ceiling = ceilingOf(this.#record);
     const tally = await this.#store.addToTally(this.#token.key, { reserved: bytes }, ceiling);
     if (!tally) throw bundleNotFound();
     if (committedBytes(tally) <= ceiling) {
@@ -139,15 +134,20 @@ export class Meter {
     }
   }
 
-  /** The most bytes that may ever leave. A split bundle's own link has no archive to go by. */
-  get #ceiling(): number {
-    const { downloadLimit = Infinity, size = Infinity } = this.#record;
-    return (downloadLimit + 1) * size;
-  }
-
   get #step(): number {
     return Math.ceil((this.#record.size ?? 0) / RESERVATIONS_PER_COPY);
   }
+}
+
+type Limit = Pick<BundleRecord, 'downloadLimit' | 'size'>;
+
+export function isUsedUp({ counts, tally }: StoredCounts, limit: Limit): boolean {
+  return counts.completed >= (limit.downloadLimit ?? Infinity) || tally.sent >= ceilingOf(limit);
+}
+
+/** The most bytes that may ever leave. */
+function ceilingOf({ downloadLimit = Infinity, size = 0 }: Limit): number {
+  return downloadLimit === Infinity ? Infinity : (downloadLimit + 1) * size;
 }
 
 /** The bytes of the archive in a body, without the text between several ranges. */

@@ -4,7 +4,9 @@ import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import t from 'tap';
 import { tempFolder } from '#support/folders.js';
 import { startOrigin } from '#support/origin.js';
+import { needs, runOk } from '#support/programs.js';
 import { seeded } from '#support/random.js';
+import { startRedis } from '#support/redis.js';
 import { startServer } from '#support/server.js';
 import { bytesAt, download, stallAfter } from './client.js';
 import { onBothStores } from './replicas.js';
@@ -136,11 +138,50 @@ t.test('each part has its own count', async (t) => {
     await bytesAt(url);
     t.match(await problemAt(url), REACHED);
   }
+  const page = await (await fetch(link.url, { headers: { accept: 'text/html' } })).text();
+  t.equal(page.match(/No longer available/g).length, 2);
+  for (const inside of ['?entries=0', '/entries/0']) {
+    t.match(await problemAt(link.url + inside), { status: 400, detail: /look inside a part/ });
+  }
   const status = await (await fetch(`${link.url}/status`)).json();
   t.has(status, {
     bytesSent: link.size,
     parts: link.parts.map(({ size }) => ({ bytesSent: size })),
   });
+});
+
+t.test('what is taken from inside is bounded too, and completes nothing', async (t) => {
+  const server = await startServer(t, { root });
+  const link = await server.bundle({ downloadLimit: 1, entries: ['a.jpg', 'b.jpg'] });
+  let received = 0;
+  for (const inside of ['/entries/0', '?entries=1', '?entries=0-1']) {
+    received += (await bytesAt(link.url + inside)).length;
+  }
+  for (const inside of ['/entries/0', '?entries=1', '']) {
+    t.match(await problemAt(link.url + inside), REACHED);
+  }
+  const status = await (await fetch(`${link.url}/status`)).json();
+  t.has(status, { downloads: { completed: 0 }, bytesSent: received });
+
+  const used = await server.bundle({ downloadLimit: 1, entries: ['a.jpg'] });
+  await bytesAt(used.url);
+  for (const inside of ['/entries', '/entries/0'])
+    t.match(await problemAt(used.url + inside), REACHED);
+});
+
+t.test('only a limit needs a store that can be written', needs('redis-server'), async (t) => {
+  const redis = await startRedis(t);
+  const server = await startServer(t, { root, redisUrl: redis.url });
+  const free = await server.bundle(['a.jpg']);
+  const limited = await server.bundle({ downloadLimit: 1, entries: ['a.jpg'] });
+  const setMemory = (bytes) =>
+    runOk('redis-cli', ['-u', redis.url, 'config', 'set', 'maxmemory', bytes]);
+  await setMemory('1');
+  t.equal((await bytesAt(free.url)).length, free.size);
+  t.equal((await bytesAt(free.url, { start: 10 })).length, free.size - 10);
+  t.match(await problemAt(limited.url), { status: 503, code: 'store_unavailable' });
+  await setMemory('0');
+  t.equal((await bytesAt(limited.url)).length, limited.size);
 });
 
 t.test('a request that fails before its first byte uses nothing up', async (t) => {

@@ -5,7 +5,6 @@
 // links.json. "stored" was downloaded up to byte 2,500,000, which left notes. Each record was then
 // put again, to expire in the year 9999. Today's local files have other ctimes, as on a new replica.
 import assert from 'node:assert/strict';
-import { createHash } from 'node:crypto';
 import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -13,7 +12,8 @@ import { deflateRawSync, inflateRawSync } from 'node:zlib';
 import t from 'tap';
 import { tempFolder } from '#support/folders.js';
 import { startServer } from '#support/server.js';
-import { bytesAt, download } from './client.js';
+import { bytesAt } from './client.js';
+import { testKeptLinks } from './kept-links.js';
 import { rewriteRecord } from './store.js';
 import { startSources } from './version-2/sources.js';
 
@@ -47,23 +47,4 @@ t.test('a download that the old notes cover resumes', async (t) => {
   t.ok((await bytesAt(url)).subarray(2_500_000).equals(rest));
 });
 
-for (const [name, { id, manifest, archives }] of Object.entries(links)) {
-  t.test(`the link "${name}" has the bytes that it had`, async (t) => {
-    const url = `${server.url}/v1/bundles/${id}`;
-    const parts = manifest.partSize ? (await (await fetch(url)).json()).parts : [{ url }];
-    t.equal(parts.length, archives.length);
-    for (const [index, { size, sha256, etag, lastModified, disposition }] of archives.entries()) {
-      const start = Math.floor(size * 0.7);
-      const { bytes, headers } = await download(parts[index].url);
-      const rest = await bytesAt(parts[index].url, { start });
-      t.equal(createHash('sha256').update(bytes).digest('hex'), sha256);
-      t.has(headers, {
-        etag,
-        'last-modified': lastModified,
-        'content-length': `${size}`,
-        'content-disposition': disposition,
-      });
-      t.ok(bytes.subarray(start).equals(rest), 'and resumes');
-    }
-  });
-}
+testKeptLinks(t, server, links);

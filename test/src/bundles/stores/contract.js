@@ -190,6 +190,25 @@ export async function testContract(t, prepare) {
     t.same((await store.getCounts(key)).counts, none);
   });
 
+  await t.test('a tally never passes its ceiling, and goes with its record', async (t) => {
+    const key = newKey();
+    t.equal(await store.addToTally(key, { sent: 1 }), undefined);
+    await store.put(key, record, inSeconds(600));
+    const unit = 2 ** 40 + 1;
+    const reserve = `await Promise.all(Array.from({ length: 10 }, () =>
+      store.addToTally('${key}', { reserved: ${unit} }, ${15 * unit})));`;
+    await Promise.all([1, 2].map(() => inAnotherProcess(options, reserve)));
+    t.has((await store.getCounts(key)).tally, { reserved: 15 * unit });
+    await store.addToTally(key, { sent: 1, released: unit });
+    t.has(await store.addToTally(key, { reserved: unit }, 15 * unit), { reserved: 16 * unit });
+    await store.addToTally(key, { reserved: unit - 1 }, 15 * unit);
+    t.has((await store.getCounts(key)).tally, { sent: 1, reserved: 16 * unit - 1, released: unit });
+
+    await store.delete(key);
+    await store.put(key, record, inSeconds(600));
+    t.has((await store.getCounts(key)).tally, { sent: 0, reserved: 0, released: 0 });
+  });
+
   await t.resolves(store.check(), 'it is ready');
   t.same(warnings, []);
 }
