@@ -6,6 +6,7 @@ import { BUNDLE_CASES } from './cases/bundles.js';
 import { CROWD_CASES } from './cases/crowd.js';
 import { DOOR_CASES } from './cases/doors.js';
 import { GROWTH_CASES } from './cases/growth.js';
+import { INSIDE_CASES } from './cases/inside.js';
 import { LOAD_CASES } from './cases/load.js';
 import { LOCAL_CASES } from './cases/local.js';
 import { REMOTE_CASES } from './cases/remote.js';
@@ -22,6 +23,7 @@ const CASES = {
   ...REMOTE_CASES,
   ...S3_CASES,
   ...BUNDLE_CASES,
+  ...INSIDE_CASES,
   ...DOOR_CASES,
   ...CROWD_CASES,
   ...LOAD_CASES,

@@ -33,11 +33,16 @@ output { flex: 1 1 14rem; }
 button, .button { padding: .5rem .875rem; border: 1px solid #888; border-radius: .375rem; font: inherit; font-size: 1rem; color: CanvasText; background: none; text-decoration: none; cursor: pointer; }
 button { border-color: #0b57d0; color: #fff; background: #0b57d0; }
 button:disabled { opacity: .5; cursor: default; }
+@media (max-width: 30rem) {
+  output, .pages span { flex-basis: 100%; }
+  button, .button { flex: auto; padding: .625rem .375rem; font-size: .875rem; text-align: center; }
+}
 `;
 
 /** The page works without it. It adds the box that ticks all, and an exact total. */
 const SCRIPT = `
 function formatSize(bytes) {
+  if (bytes === 1) return '1 byte';
   const rounded = Number(bytes.toPrecision(3));
   const power = Math.floor((String(rounded).length - 1) / 3);
   return rounded / 1000 ** power + ' ' + ['bytes', 'kB', 'MB', 'GB', 'TB', 'PB'][power];

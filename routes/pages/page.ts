@@ -71,6 +71,7 @@ ${content}
 }
 
 export function formatSize(bytes: number): string {
+  if (bytes === 1) return '1 byte';
   const rounded = Number(bytes.toPrecision(3));
   const power = Math.min(Math.floor((String(rounded).length - 1) / 3), UNITS.length - 1);
   return `${rounded / 1000 ** power} ${UNITS[power]}`;
