@@ -124,15 +124,18 @@ export class Sender {
   /** Answers a request of `node:http` or `node:http2`. It rejects only before the head. */
   async send(request: ArchiveRequest, response: NodeResponse): Promise<SendResult> {
     const { status, headers, body } = await this.decide(request);
-    if (!body) {
-      response.writeHead(status, headers).end();
-      return { outcome: 'completed' };
-    }
     let hasHead = false;
     const writeHead = (): void => {
-      response.writeHead(status, headers);
+      // A serverless adapter asks `getHeaders`, which lacks those that only `writeHead` was given.
+      for (const [name, value] of Object.entries(headers)) response.setHeader(name, `${value}`);
+      response.writeHead(status);
       hasHead = true;
     };
+    if (!body) {
+      writeHead();
+      response.end();
+      return { outcome: 'completed' };
+    }
     const result = await this.run(body, new NodeChannel(response, { writeHead }), (abort) =>
       watchResponse(response, this.outlet.clientTimeout, abort),
     );

@@ -8,7 +8,12 @@ import { Problem } from '../base/problem.js';
 
 export type NodeResponse = ServerResponse | Http2ServerResponse;
 
-type Timed = Partial<Pick<Socket, 'timeout'>> & { setTimeout?(ms: number): unknown };
+/** A socket or an HTTP/2 stream. A serverless adapter makes one up, with any of this missing. */
+type Connection = Partial<Pick<Socket, 'timeout' | 'writable' | 'writableLength'>> & {
+  setTimeout?(ms: number): unknown;
+  prependListener?(event: string, listener: () => void): unknown;
+  off?(event: string, listener: () => void): unknown;
+};
 
 /** HTTP/2 announces our own reset just as it does the client's. */
 const failed = new WeakSet<NodeResponse>();
@@ -36,13 +41,12 @@ export function watchClient(
     failResponse(response);
   };
   // On HTTP/1, Node's own listener answers a half-close with a clean close, so ours goes first.
-  const [connection, events] = isHttp2(response)
-    ? [response.stream, ['aborted', 'close']]
-    : [response.req.socket, ['end', 'close']];
-  for (const event of events) connection.prependListener(event, leave);
+  const connection = connectionOf(response);
+  const events = [isHttp2(response) ? 'aborted' : 'end', 'close'];
+  for (const event of events) connection.prependListener?.(event, leave);
   if (isGone(response)) leave();
   return () => {
-    for (const event of events) connection.off(event, leave);
+    for (const event of events) connection.off?.(event, leave);
   };
 }
 
@@ -60,7 +64,7 @@ export function watchResponse(
   const onSilence = (): void => {
     if (isBlocked(response)) abort(clientStalled(seconds));
   };
-  const connection: Timed = isHttp2(response) ? response.stream : response.req.socket;
+  const connection = connectionOf(response);
   const ours = Math.ceil(seconds * 1000);
   const theirs = connection.timeout ?? 0;
   if (ours !== theirs) connection.setTimeout?.(ours);
@@ -81,7 +85,7 @@ export function clientStalled(seconds: number): Problem {
 
 /** Whether bytes are waiting for the client to take them. */
 export function isBlocked(response: NodeResponse): boolean {
-  return (isHttp2(response) ? response.stream : response.req.socket).writableLength > 0;
+  return Boolean(connectionOf(response).writableLength);
 }
 
 /** Ends a response so that the client sees a failure. Other HTTP/2 streams go on. */
@@ -91,7 +95,15 @@ export function failResponse(response: NodeResponse): void {
   if (isHttp2(response)) response.stream.destroy(new Error('the response failed'));
   // A pipelined response has no socket until its turn, and a made-up one has none to reset.
   else if (typeof response.socket?.resetAndDestroy === 'function') resetConnection(response.socket);
-  else response.destroy(new Error('the response failed'));
+  else destroyResponse(response);
+}
+
+function destroyResponse(response: ServerResponse): void {
+  const error = new Error('the response failed');
+  // A made-up socket that has no events tells nobody, and its adapter would wait for ever.
+  const isMute = response.socket && typeof response.socket.emit !== 'function';
+  response.destroy(error);
+  if (isMute && response.listenerCount('error') > 0) response.emit('error', error);
 }
 
 /**
@@ -116,5 +128,9 @@ export function isHttp2(response: NodeResponse): response is Http2ServerResponse
 
 function isGone(response: NodeResponse): boolean {
   if (isHttp2(response)) return response.stream.destroyed || response.stream.closed;
-  return response.req.socket.writable === false;
+  return connectionOf(response).writable === false;
+}
+
+function connectionOf(response: NodeResponse): Connection {
+  return isHttp2(response) ? response.stream : (response.req.socket ?? {});
 }

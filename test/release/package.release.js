@@ -7,13 +7,11 @@ import { tempFolder } from '#support/folders.js';
 import { needs, runOk } from '#support/programs.js';
 import { spawnServer } from '#support/server.js';
 import { checkFramework, checkUpload, FRAMEWORKS } from '../examples/archiver-checks.js';
-import { copyCheckout } from './checkout.js';
+import { CHECKOUT, copyCheckout, QUIET } from './checkout.js';
 import { checkServes, makeRoot } from './serving.js';
 
 const TSC = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-const QUIET = ['--no-audit', '--no-fund', '--prefer-offline'];
 const STRICT = ['--strict', '--module', 'nodenext', '--target', 'es2022'];
-const CHECKOUT = join(import.meta.dirname, '../..');
 const LOCK = JSON.parse(readFileSync(join(CHECKOUT, 'package-lock.json'), 'utf8'));
 
 /** What an application that follows the examples installs beside the package. */

@@ -7,7 +7,8 @@ import { runOk } from './programs.js';
 export async function makeCertificate(t) {
   const cwd = tempFolder(t);
   const args = `req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 1
-    -subj /CN=test -addext subjectAltName=IP:127.0.0.1,DNS:localhost -keyout key -out cert`;
+    -subj /CN=test -addext basicConstraints=CA:FALSE
+    -addext subjectAltName=IP:127.0.0.1,DNS:localhost -keyout key -out cert`;
   await runOk('openssl', args.split(/\s+/), { cwd });
   const [keyFile, certFile] = [join(cwd, 'key'), join(cwd, 'cert')];
   const [key, cert] = [readFileSync(keyFile, 'utf8'), readFileSync(certFile, 'utf8')];

@@ -111,14 +111,14 @@ export async function openPinned(
     length: number,
     at: number,
   ): Promise<{ bytesRead: number }> {
-    const wanted = into.subarray(offset, offset + length);
-    const { bytesRead } = await file.readv(
-      at + length === size ? [wanted, BEYOND_END] : [wanted],
-      at,
-    );
+    // One `readv` could do both, but Deno's never returns at the end of a file.
+    const [{ bytesRead }, beyond] = await Promise.all([
+      file.read(into, offset, length, at),
+      at + length === size ? file.read(BEYOND_END, 0, 1, size) : undefined,
+    ]);
     if (!isAsPinned(await file.stat(), pin)) throw new FileError(path, 'changed');
     const endsEarly = bytesRead === 0 && length > 0;
-    if (endsEarly || bytesRead > length) throw new FileError(path, 'missized');
+    if (endsEarly || beyond?.bytesRead) throw new FileError(path, 'missized');
     return { bytesRead };
   }
   async function* chunks(): AsyncGenerator<Uint8Array> {

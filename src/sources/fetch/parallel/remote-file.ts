@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events';
+import { performance } from 'node:perf_hooks';
 import { RANGES } from '../../../../lib/memory/policy.js';
 import type { OpenSource } from '../../source.js';
 import { Attempt } from '../transfer/attempt.js';

@@ -40,7 +40,8 @@ export function withLargeReads(
     // With `onread` a socket emits no data by itself, so each read is copied into its stream.
     const onread: OnReadOpts = {
       buffer: () => (sockets <= FEW_SOCKETS ? read : usual),
-      callback: (length) => take(socket, read.subarray(0, length)),
+      // Bun fills a buffer of its own.
+      callback: (length, filled) => take(socket, filled.subarray(0, length)),
     };
     const session = last?.host === host ? last.session : undefined;
     const connect = build({ ...options, onread, session, maxCachedSessions: 0 } as typeof options);
@@ -54,13 +55,13 @@ export function withLargeReads(
   };
 }
 
-function pass(socket: Socket, bytes: Buffer): boolean {
+function pass(socket: Socket, bytes: Uint8Array): boolean {
   const copy = Buffer.allocUnsafeSlow(bytes.length);
   copy.set(bytes);
   return socket.push(copy);
 }
 
-function join(socket: Socket, record: Buffer): boolean {
+function join(socket: Socket, record: Uint8Array): boolean {
   if (joining !== socket || joinedLength + record.length > LARGE) flush();
   joining = socket;
   buffers?.joined.set(record, joinedLength);

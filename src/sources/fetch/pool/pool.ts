@@ -130,7 +130,8 @@ export class ConnectionPool {
 
   #load(): Promise<Loaded> {
     const { timeoutMs, ca, lookup } = this.#options;
-    this.#loading ??= import('undici').then((undici) => {
+    // Under the bare name, Bun gives a stub of its own.
+    this.#loading ??= import('undici/index.js').then((undici) => {
       // Silence is timed by the attempt. This later limit only frees a socket that never connects.
       const options = { timeout: timeoutMs + 1000, ...(ca && { ca }), ...(lookup && { lookup }) };
       const connect = reportingResets(withLargeReads(undici.buildConnector, options));

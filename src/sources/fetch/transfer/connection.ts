@@ -1,3 +1,4 @@
+import { Problem } from '../../../base/problem.js';
 import { cutFault, Forbidden } from '../origin-errors.js';
 import type { GetRequest, GetResponse, Transport } from '../transport.js';
 import { Attempt, type FetchContext } from './attempt.js';
@@ -39,6 +40,7 @@ export class Connection {
     try {
       const head = await attempt.send((exchange) => transport.get(request, exchange));
       if (head) attempt.receive(head.body);
+      if (head && process.versions.bun) checkEndShows(transport.label, head);
       verdict = head !== undefined && agrees(head, request);
       if (head && verdict && typeof head.body.framing !== 'number') {
         verdict = await checkEnd(transport.label, head, request, attempt, context);
@@ -77,6 +79,13 @@ export class Connection {
   close(): void {
     this.attempt.close();
   }
+}
+
+/** Bun reports a connection that was reset as one that was closed. */
+function checkEndShows(label: string, { end, body }: GetResponse): void {
+  if (end !== undefined || body.framing !== 'close') return;
+  const detail = `${label} sent neither a length nor chunks, so under Bun a broken file would look whole; run on Node`;
+  throw new Problem('origin_failed', detail);
 }
 
 /**
