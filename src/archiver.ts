@@ -26,6 +26,7 @@ import { inScope, type Resources } from './plan/scope.js';
 import type { Warning } from './plan/warnings.js';
 import type { ArchiverSettings } from './settings/settings.js';
 import { type NamedStorages, openStorages } from './settings/storage-lookup.js';
+import { Copies } from './sources/copies.js';
 import { fileProblem } from './sources/local/local-files.js';
 import { RemoteSources } from './sources/remote/remote-sources.js';
 import {
@@ -74,7 +75,8 @@ export class Archiver implements Workshop {
     const findStorage = this.#storages.find;
     const remote = new RemoteSources({ ...settings, timeoutMs, onRetry, findStorage });
     const { root, dataDir } = settings;
-    this.resources = { root, dataDir, onBytes, remote, memory, spool, limits: settings };
+    const copies = parent?.resources.copies ?? new Copies(spool);
+    this.resources = { root, dataDir, onBytes, remote, copies, memory, spool, limits: settings };
     this.capacity = parent?.capacity ?? new Capacity(settings);
     this.openPlans =
       parent?.openPlans ?? new OpenPlans(this.capacity.heap, setup.retention ?? RETENTION);
@@ -216,6 +218,7 @@ export class Archiver implements Workshop {
     if (!this.#parent) {
       this.#storages.close?.();
       this.byteCache.close();
+      this.resources.copies.close();
       await this.openPlans.close();
     }
     await this.resources.remote.close();

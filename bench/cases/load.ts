@@ -114,19 +114,22 @@ async function stallIfAdmitted(stage: Stage, url: string): Promise<boolean> {
   return false;
 }
 
-/** The link of each kind of crowd, given the URL of an origin that has the same files. */
-const SMALL_CROWDS: Record<string, (stage: Stage, origin: string) => Manifest> = {
-  stored: ({ workloads }) => ({ entries: workloads.media() }),
-  deflated: ({ workloads }) => ({ entries: workloads.text() }),
-  'tar.gz': ({ workloads }) => ({ entries: workloads.text(), format: 'tar.gz' }),
-  remote: ({ workloads }, origin) => fetchAll(origin, workloads.media()),
-};
+/** The manifest of a crowd's link, given the URL of an origin that has the same files. */
+type CrowdLink = (stage: Stage, origin: string) => Manifest;
 
-async function stalledSmall(stage: Stage, kind: string): Promise<Reading[]> {
+function smallCrowd(kind: string, linkOf: CrowdLink): Case {
+  return async function* (stage) {
+    yield stage.briefly((own) => stalledSmall(own, kind, linkOf));
+  };
+}
+
+async function stalledSmall(stage: Stage, kind: string, linkOf: CrowdLink): Promise<Reading[]> {
   const clients = stage.workloads.scaled(1000);
+  // The first workload makes the folder that is served.
+  stage.workloads.media();
   const { url: origin } = await serveFolder(stage.scope, stage.workloads.root);
   const service = await stage.service(origin, toldMemory(SMALL_MEMORY_MIB));
-  const { url } = await service.bundle(SMALL_CROWDS[kind]?.(stage, origin) as Manifest);
+  const { url } = await service.bundle(linkOf(stage, origin));
   const asking = Array.from({ length: clients }, () => stallIfAdmitted(stage, url));
   const admitted = (await Promise.all(asking)).filter(Boolean).length;
   await untilSocketsAreFull(service);
@@ -162,11 +165,20 @@ export const LOAD_CASES: Record<string, Case> = {
     yield stage.briefly(stalledLocal);
   },
 
-  async *'stalled-small'(stage) {
-    for (const kind of Object.keys(SMALL_CROWDS)) {
-      yield stage.briefly((own) => stalledSmall(own, kind));
-    }
-  },
+  'stalled-small-stored': smallCrowd('stored', ({ workloads }) => ({ entries: workloads.media() })),
+  // Media gives the largest compressed blocks, and fills the sockets with the least work.
+  'stalled-small-deflated': smallCrowd('deflated', ({ workloads }) => ({
+    entries: workloads.media(),
+    compression: 'deflate',
+    measure: false,
+  })),
+  'stalled-small-tar-gz': smallCrowd('tar.gz', ({ workloads }) => ({
+    entries: workloads.media(),
+    format: 'tar.gz',
+  })),
+  'stalled-small-remote': smallCrowd('remote', ({ workloads }, origin) =>
+    fetchAll(origin, workloads.media()),
+  ),
 
   async *'stalled-remote'(stage) {
     yield stage.briefly(stalledRemote);

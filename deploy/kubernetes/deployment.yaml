@@ -58,7 +58,7 @@ spec:
             # Less than the volume's sizeLimit, past which the pod would be evicted.
             - name: ZIPSPOUT_SPOOL_LIMIT
               value: 8GiB
-          # zipspout takes its limits on buffers, manifests and plans from the memory limit, and
+          # zipspout takes its limits on buffers, plans and downloads from the memory limit, and
           # the number of its threads from the CPU limit.
           resources:
             requests:

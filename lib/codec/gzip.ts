@@ -31,8 +31,8 @@ export interface GzipPart {
 }
 
 /** RFC 1952: the magic number, deflate, no flags, no time, no extra flags, made on Unix. */
-const HEADER = Buffer.of(0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3);
-export const GZIP_LENGTH = { header: HEADER.length, trailer: 8 };
+export const GZIP_HEADER: Buffer = Buffer.of(0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3);
+export const GZIP_LENGTH = { header: GZIP_HEADER.length, trailer: 8 };
 
 /** Turns what is written to it into one gzip member. Nothing goes out before the first write. */
 export class GzipSink implements ByteSink {
@@ -83,7 +83,7 @@ export class GzipSink implements ByteSink {
     const { codec = 'zlib', scratch = new Scratch(), part, ...options } = this.#options;
     const resumed = { dictionary: this.#window, firstBlock: part?.firstBlock };
     this.#deflater = new Deflater({ ...options, ...resumed, codec, scratch });
-    await this.#output.write(HEADER);
+    await this.#output.write(GZIP_HEADER);
     this.#position = part?.offset ?? 0;
     if (part) await this.#output.write(part.offset);
     return this.#deflater;

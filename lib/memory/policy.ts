@@ -117,3 +117,14 @@ export const DOWNLOAD = {
   /** The connection to an origin, what has arrived on it, and the first block of a held entry. */
   origin: 768 * KIB,
 } as const;
+
+/** Copies in the spool of remote sources that can only be read from their start. */
+export const COPIES = {
+  /** The most that they take of the spool's limit. */
+  share: 1 / 4,
+  /** A smaller source costs little to fetch again. */
+  minSize: MIB,
+  /** A range is worth a copy if it takes less than this part of its source. */
+  smallRange: 1 / 16,
+  lifeMs: 5 * 60_000,
+} as const;

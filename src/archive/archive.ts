@@ -11,7 +11,10 @@ export interface WriteOptions extends Caller {
   range?: ByteRange;
   /** Called after each entry, with the bytes of content that it held. */
   onEntry?: (name: string, size: number) => void;
-  /** Called once, when the first source is known to be there. Its first byte may still take long. */
+  /**
+   * Called once, when the first source is known to be there. Its first byte may still take long.
+   * A sink with this listener is a client, and is not left in silence from then on.
+   */
   onSourceAnswered?: () => void;
 }
 

@@ -24,6 +24,7 @@ import { placeInSource } from './ranges/partial-entry.js';
 import { Reading } from './read/reading.js';
 import { ClientSink } from './write/client-sink.js';
 import { downloadBytes } from './write/download-bytes.js';
+import type { Foresee } from './write/foresight.js';
 import { writeContainer } from './write/write-container.js';
 
 /** The objects around an open plan, and room for the checkpoints of its downloads. */
@@ -182,7 +183,7 @@ export class PlannedArchive implements Archive {
       return await inScope(this.#resources, options, async (scope) => {
         place?.useSpoolOf(scope.scratch);
         const copy = cache && !range ? scope.scratch.take(size) : undefined;
-        const client = new ClientSink(sink, scope, copy);
+        const client = new ClientSink(sink, scope, { range, copy });
         try {
           const skipped = await this.#write(client, { ...scope, cache: this.#cache }, options);
           if (copy) cache?.putArchive(etag, copy);
@@ -199,8 +200,8 @@ export class PlannedArchive implements Archive {
     }
   };
 
-  async #write(sink: ByteSink, scope: Scope, options: WriteOptions): Promise<number> {
-    const { range, onEntry, onSourceAnswered: onFirstAnswer } = options;
+  async #write(sink: ClientSink, scope: Scope, options: WriteOptions): Promise<number> {
+    const { range, onEntry, onSourceAnswered } = options;
     const { scratch, signal } = scope;
     if (this.#storages.size > 0) await this.#holdStorages(scope);
     const [plan, layout] = [this.#plan, this.#layout];
@@ -208,13 +209,20 @@ export class PlannedArchive implements Archive {
     const output = new ByteOutput(sink, { window: range, scratch, signal });
     const reading = new Reading(plan, container, scope, {
       pins: this.#usablePins(),
-      onFirstAnswer,
+      onFirstAnswer(): void {
+        onSourceAnswered?.();
+        if (onSourceAnswered) sink.keepAlive();
+      },
     });
+    // What a wrapper makes of the container's bytes cannot be told ahead.
+    const onForesee = (foresee: Foresee): void => {
+      sink.foresee = wrapper ? (position) => wrapper.signature.subarray(position) : foresee;
+    };
 
     let skipped = plan.missing.length;
     const writePlain = async (to: ByteOutput, window: ByteRange | undefined): Promise<void> => {
       const part = layout && { layout, range: window ?? { start: 0, end: layout.size } };
-      skipped = await writeContainer(reading, to, { part, onEntry });
+      skipped = await writeContainer(reading, to, { part, onEntry, onForesee });
     };
     if (wrapper) await wrapper.write({ plan, scope, output, range }, writePlain);
     else await writePlain(output, range);

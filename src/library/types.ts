@@ -40,7 +40,7 @@ export interface ArchiverOptions {
   sourceTimeout?: number;
   /** Seconds that a client, or a stream's reader, may take nothing. */
   clientTimeout?: number;
-  /** Downloads at one time. */
+  /** Downloads at one time. By default, as many as fit in memory. */
   maxDownloads?: number;
   /** Entries in one archive, once its folders are expanded. */
   maxEntries?: number;

@@ -95,6 +95,8 @@ export interface OpenRequest extends Pin {
 export interface OpenSource extends Facts {
   /** Exactly the bytes asked for, or an error. A chunk is valid until the next is asked for. */
   chunks: AsyncIterable<Uint8Array>;
+  /** Whether a range was asked for, and the origin sends all that lies before it too. */
+  ignoresRanges?: boolean;
   /** Finds the CRC of the whole without using up `chunks`, where a second read is cheap. */
   checksum?: () => Promise<number | undefined>;
 }

@@ -1,5 +1,6 @@
 import type { Scratch } from '../../lib/memory/scratch.js';
 import type { ManifestEntry } from '../manifest/schema.js';
+import type { Copies } from './copies.js';
 import { inlineKind } from './inline/kind.js';
 import { type FileContext, fileKind } from './local/kind.js';
 import { LocalFiles } from './local/local-files.js';
@@ -40,14 +41,16 @@ export interface SourceSetup {
   /** Where bundles are kept on disk. It is never a source. */
   dataDir?: string;
   remote: RemoteSources;
+  copies: Copies;
   onBytes: (bytes: number) => void;
 }
 
 /** Every kind of source, for one request. */
 export class Sources {
   readonly remote: RemoteSources;
-  /** Counts bytes that were read from a disk or an origin. */
-  readonly count: (bytes: number) => void;
+  readonly copies: Copies;
+  /** What `count` has been told. */
+  bytesRead = 0;
   storages: HeldStorages | undefined;
   readonly #setup: SourceSetup;
   readonly #context: SourceContext;
@@ -55,14 +58,20 @@ export class Sources {
 
   constructor(setup: SourceSetup, scratch: Scratch, traceparent?: string) {
     this.remote = setup.remote;
-    this.count = setup.onBytes;
+    this.copies = setup.copies;
     this.#setup = setup;
     this.#context = { sources: this, scratch, traceparent };
   }
 
+  /** Counts bytes that were read from a disk or an origin. */
+  readonly count = (bytes: number): void => {
+    this.bytesRead += bytes;
+    this.#setup.onBytes(bytes);
+  };
+
   /** Throws where local files are off. */
   get local(): LocalFiles {
-    this.#local ??= new LocalFiles(this.#setup.root, this.#setup.dataDir);
+    this.#local ??= new LocalFiles(this.#setup.root, this.#setup.dataDir, this.count);
     return this.#local;
   }
 

@@ -1,4 +1,5 @@
 // A link may fill the server, but whoever holds it cannot keep others out.
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { get } from 'node:http';
 import t from 'tap';
@@ -13,7 +14,12 @@ import { until } from '#support/waiting.js';
 t.setTimeout(300_000);
 
 const VIDEO = Buffer.alloc(24e6, 'video');
-const root = tempFolder(t, { 'a.mp4': VIDEO, 'b.mp4': VIDEO, 'c.mp4': VIDEO });
+const root = tempFolder(t, {
+  'a.mp4': VIDEO,
+  'b.mp4': VIDEO,
+  'c.mp4': VIDEO,
+  'noise.csv': randomBytes(24e6),
+});
 const times = (count, make) => Promise.all(Array.from({ length: count }, (_, n) => make(n)));
 const linkTo = (server, ...paths) => server.bundle({ entries: paths.map((path) => ({ path })) });
 
@@ -81,9 +87,9 @@ t.test('the parts of a link have one share', async (t) => {
 
 t.test('how many are admitted follows from the memory', async (t) => {
   const files = { ZIPSPOUT_ROOT: root, ...toldMemory(256) };
-  const admitted = async (env) => {
+  const admitted = async (env, manifest = { entries: [{ path: 'a.mp4' }] }) => {
     const server = await spawnServer(t, { ...files, ...env });
-    const link = await linkTo(server, 'a.mp4');
+    const link = await server.bundle(manifest);
     return { server, count: (await crowd(t, link.url, 120)).length };
   };
   const { server, count } = await admitted({});
@@ -91,6 +97,10 @@ t.test('how many are admitted follows from the memory', async (t) => {
   const other = JSON.parse(await served(() => server.post('/v1/bundles', MANIFEST)));
   t.equal((await served(() => fetch(other.url))).length, other.size, 'others still get in');
   await server.kill();
+  const entries = [{ path: 'noise.csv' }];
+  const deflated = await admitted({}, { entries, compression: 'deflate', measure: false });
+  t.ok(deflated.count > 0 && deflated.count < count / 2, `${deflated.count} deflated ones`);
+  await deflated.server.kill();
   const stated = await admitted({ ZIPSPOUT_MAX_DOWNLOADS: '118' });
   t.equal(stated.count, 118, 'a stated number is obeyed');
 });

@@ -8,6 +8,7 @@ export const FILE: Container = { ...TAR, createWriter };
 
 function createWriter(output: ByteOutput): Writer {
   return {
+    header: () => new Uint8Array(0),
     async add(_entry, _mtime, { body }) {
       const dataStart = output.position;
       if (isWhole(body)) await output.write(body);

@@ -17,6 +17,8 @@ export interface Format {
 
 /** Compression of a whole container, as gzip is around a tar. */
 export interface Wrapper {
+  /** What every such archive begins with. */
+  signature: Uint8Array;
   /** Undefined unless the plan was measured. */
   sizeOf(plan: Plan): number | undefined;
   /** Where in the container the block begins that holds this byte of a measured archive. */
@@ -45,6 +47,8 @@ export interface EntryData {
 export interface Container<Data extends EntryData = EntryData> {
   /** Whether its records hold each entry's CRC. */
   hasCrcs: boolean;
+  /** What every entry's header begins with. */
+  signature: Uint8Array;
   compressionOf(entry: PlanEntry, options: PlanOptions): CompressionSettings;
   formOf(entry: PlanEntry, options: PlanOptions): Form | undefined;
   /**
@@ -74,6 +78,8 @@ export interface EntryPlace {
 
 export interface Writer<Data extends EntryData = EntryData> {
   add(entry: PlanEntry, mtime: number, data: Data): Promise<Placement>;
+  /** What `add` would write first, if it were called now. */
+  header(entry: PlanEntry, mtime: number, data: Data): Uint8Array;
   /** An entry's record in the directory, for a container that has one. */
   directoryRecord?(entry: PlanEntry, mtime: number, data: Data, place: EntryPlace): Uint8Array;
   /** Writes all that follows the last entry, or with `directory`, all that follows that. */

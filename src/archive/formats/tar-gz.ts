@@ -1,4 +1,4 @@
-import { GZIP_LENGTH, type GzipPart, GzipSink } from '../../../lib/codec/gzip.js';
+import { GZIP_HEADER, GZIP_LENGTH, type GzipPart, GzipSink } from '../../../lib/codec/gzip.js';
 import { ByteOutput } from '../../../lib/io/output.js';
 import type { Plan } from '../../plan/plan.js';
 import type { ByteRange } from '../../sources/source.js';
@@ -7,6 +7,7 @@ import type { Wrapper } from './format.js';
 
 /** One gzip member around a tar. Once it is measured, a range deflates only the blocks it touches. */
 export const GZIP: Wrapper = {
+  signature: GZIP_HEADER,
   sizeOf: ({ gzip }) => gzip && GZIP_LENGTH.header + totalLength(gzip.blocks) + GZIP_LENGTH.trailer,
 
   plainOffsetOf({ gzip }, offset) {

@@ -1,10 +1,12 @@
 import type { ByteOutput } from '../../../lib/io/output.js';
 import { Lookahead } from '../../../lib/memory/lookahead.js';
+import { type TarEntryOptions, toHeader } from '../../../lib/tar/entry.js';
 import { paddingAfter } from '../../../lib/tar/ustar.js';
+import { HeaderEncoder } from '../../../lib/tar/write/header-encoder.js';
 import { TarOutputStream } from '../../../lib/tar/write/output-stream.js';
 import { isWhole, Tally } from '../../../lib/zip/write/content.js';
 import type { Content, EncodeOptions } from '../../../lib/zip/write/encode.js';
-import type { PlanOptions } from '../../plan/plan.js';
+import type { PlanEntry, PlanOptions } from '../../plan/plan.js';
 import type { Container, EntryData, Writer } from './format.js';
 
 interface TarData extends EntryData {
@@ -13,6 +15,7 @@ interface TarData extends EntryData {
 
 export const TAR: Container<TarData> = {
   hasCrcs: false,
+  signature: new Uint8Array(0),
   compressionOf: (_entry, { level, codec }) => ({ compression: 'store', level, codec }),
   formOf({ location, size }) {
     if (!location) return { kind: 'stored', length: 0 };
@@ -41,9 +44,15 @@ async function encode(plain: Content, { scratch }: EncodeOptions): Promise<TarDa
 function createWriter(output: ByteOutput, options: PlanOptions): Writer<TarData> {
   const { blockFactor, uid, gid, uname, gname } = options.tar ?? {};
   const tar = new TarOutputStream(output, { blockFactor });
+  const fieldsOf = (entry: PlanEntry, mtime: number, size: number): TarEntryOptions => {
+    const { name, mode, linkTarget } = entry;
+    return { name, size, mtime, mode, linkTarget, uid, gid, uname, gname };
+  };
   return {
-    async add({ name, mode, linkTarget }, mtime, { size, body }) {
-      const header = { name, size, mtime, mode, linkTarget, uid, gid, uname, gname };
+    header: (entry, mtime, { size }) =>
+      new HeaderEncoder(undefined).encode(toHeader(fieldsOf(entry, mtime, size))),
+    async add(entry, mtime, { size, body }) {
+      const header = fieldsOf(entry, mtime, size);
       if (body instanceof Uint8Array) {
         await tar.addEntry(header, body);
       } else {

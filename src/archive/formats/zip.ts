@@ -25,6 +25,7 @@ const UNSENT_CRC = 0;
 
 export const ZIP: Container<EncodedContent> = {
   hasCrcs: true,
+  signature: Buffer.from('PK\x03\x04'),
   compressionOf,
   formOf,
   dataOf,
@@ -91,6 +92,10 @@ function createWriter(
   const zip = new ZipWriter(output, zip64, purpose === 'whole');
   return {
     add: (entry, mtime, content) => zip.add(zipHeaderOf(entry, mtime, options), content),
+    header(entry, mtime, content) {
+      const header = zipHeaderOf(entry, mtime, options);
+      return new EntryRecords(header, content, output.position, zip64).localHeader();
+    },
     directoryRecord(entry, mtime, content, { start, dataLength, hadMarkerSize }) {
       const records = new EntryRecords(zipHeaderOf(entry, mtime, options), content, start, zip64);
       return records.close(dataLength, hadMarkerSize).centralHeader;

@@ -29,6 +29,11 @@ export class BorrowedNotes implements PlanNotes {
     return this.#all.find(({ failure }) => failure)?.failure;
   }
 
+  keyOf(source: number): string {
+    const [notes, there] = this.#find(source);
+    return notes.keyOf(there);
+  }
+
   crcOf(source: number): number | undefined {
     const [notes, there] = this.#find(source);
     return notes.crcOf(there);

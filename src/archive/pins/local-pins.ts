@@ -172,10 +172,8 @@ export class LocalPins {
     const crc32 = this.#crcOf(source);
     const known = notes.checkpointsOf(source)?.all ?? [];
     if (crc32 !== undefined) known.push({ start: 0, end: size, crc32 });
-    const crcOf = (range: ByteRange): Promise<number> => {
-      sources.count(range.end - range.start);
-      return sources.local.checksum(file, signal, range);
-    };
+    const crcOf = (range: ByteRange): Promise<number> =>
+      sources.local.checksum(file, signal, range);
     const isSame = await agreesWith(known, crcOf);
     this.#compared.set(source, { version: file.version, revision, isSame });
     if (!isSame) throw this.#changed(source, 'has changed');

@@ -62,6 +62,11 @@ export class Notes {
     this.#crcs = new Float64Array(sources).fill(UNKNOWN);
   }
 
+  /** Tells a source from those of any other notes. */
+  keyOf(source: number): string {
+    return `${this.#id} ${source}`;
+  }
+
   crcOf(source: number): number | undefined {
     const crc = this.#crcs[source];
     return crc === UNKNOWN ? undefined : crc;

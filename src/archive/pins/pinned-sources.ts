@@ -1,4 +1,6 @@
 import { quote } from '../../../lib/errors.js';
+import { COPIES } from '../../../lib/memory/policy.js';
+import { Tally } from '../../../lib/zip/write/content.js';
 import { Problem } from '../../base/problem.js';
 import { unsteadyFault } from '../../base/source-faults.js';
 import type { Plan } from '../../plan/plan.js';
@@ -7,6 +9,7 @@ import type { ByteRange, OpenSource } from '../../sources/source.js';
 import { FORMATS } from '../formats/formats.js';
 import type { LocalPins } from './local-pins.js';
 import type { PlanNotes } from './notes.js';
+import { SharedWork } from './shared-work.js';
 import {
   entryAt,
   expectationsOf,
@@ -38,6 +41,11 @@ export class PinnedSources {
   readonly #plan: Plan;
   /** Only then can the bytes of two requests meet in one file. */
   readonly #isResumable: boolean;
+  /** The sources whose origins have answered a range with the whole. */
+  readonly #withoutRanges = new Set<number>();
+  /** The sources that a range has held to their stated digests. */
+  readonly #hashed = new Set<number>();
+  readonly #hashing = new SharedWork<number>();
 
   constructor(plan: Plan, notes: PlanNotes, isResumable: boolean, files?: LocalPins) {
     this.notes = notes;
@@ -62,6 +70,43 @@ export class PinnedSources {
     await this.files?.prove([source], scope);
     await notes.summing.run([source], isKnown, read, scope.signal);
     return notes.crcOf(source) as number;
+  }
+
+  /** Runs `verify` unless it has passed before for this source. */
+  hashOnce(source: number, verify: () => Promise<void>, signal: AbortSignal): Promise<void> {
+    const work = (): Promise<void> => verify().then(() => void this.#hashed.add(source));
+    return this.#hashing.run([source], () => this.#hashed.has(source), work, signal);
+  }
+
+  /**
+   * Whether a range of a source can be opened by itself, until `signal` aborts. For a small range
+   * of one that can only be read from its start, a copy is made, which later ranges find.
+   */
+  async prepareRange(
+    source: number,
+    { range, signal }: Required<Pick<SendRequest, 'range' | 'signal'>>,
+    scope: Scope,
+    onAnswered: () => void,
+  ): Promise<boolean> {
+    const planned = sourceAt(this.#plan, source);
+    const { name = '', size = 0 } = planned;
+    if (isVersioned(planned) && !this.#withoutRanges.has(source)) return true;
+    const { copies } = scope.sources;
+    const key = this.notes.keyOf(source);
+    const tally = new Tally(name, planned);
+    const open = async (): Promise<AsyncIterable<Uint8Array>> => {
+      const { chunks } = await this.#open(source, { signal }, scope);
+      onAnswered();
+      return tally.watch(chunks);
+    };
+    const copy = async (): Promise<void> => {
+      await copies.make(key, size, open);
+      if (copies.has(key)) this.notes.learn(source, tally.crc32);
+    };
+    if (size >= COPIES.minSize && range.end - range.start < size * COPIES.smallRange) {
+      await this.notes.summing.run([source], () => copies.has(key), copy, signal);
+    }
+    return copies.hold(key, signal) || isVersioned(planned);
   }
 
   /** Opens a source, and sums what is read of it wherever a later request could use that. */
@@ -132,10 +177,17 @@ export class PinnedSources {
     return problem;
   }
 
-  #open(source: number, request: SendRequest, { sources }: Scope): Promise<OpenSource> {
+  async #open(source: number, request: SendRequest, { sources }: Scope): Promise<OpenSource> {
+    const { range, signal } = request;
+    const key = this.notes.keyOf(source);
+    if (range && sources.copies.hold(key, signal))
+      return { chunks: sources.copies.read(key, range) };
     const planned = sourceAt(this.#plan, source);
     const version = this.files?.versionOf(source) ?? planned.version;
-    return sources.open(planned.location, { ...expectationsOf(planned), version, ...request });
+    const expected = { ...expectationsOf(planned), version };
+    const opened = await sources.open(planned.location, { ...expected, ...request });
+    if (opened.ignoresRanges) this.#withoutRanges.add(source);
+    return opened;
   }
 
   async #sumGap(source: number, scope: Scope, onAnswered?: () => void): Promise<void> {
@@ -151,7 +203,6 @@ export class PinnedSources {
       const step = { start: gap.start, end: Math.min(gap.start + SUM_STEP, gap.end) };
       onAnswered?.();
       const crc32 = await sources.local.checksum(file, signal, step);
-      sources.count(step.end - step.start);
       notes.sum(source, size, { ...step, crc32 });
       return;
     }

@@ -28,17 +28,21 @@ export async function readExcerpt(
 ): Promise<EntryData | undefined> {
   const { container, scope, pins } = reading;
   const entry = reading.entryAt(index);
-  if (!pins || !isVersioned(entry)) return undefined;
+  if (!pins) return undefined;
+  const onAnswered = (): void => reading.noteAnswered(index);
+  const span = data && spanOf(reading, index, form, data);
+  const isSeparable = span
+    ? await pins.prepareRange(index, { range: span.plain, signal: slot.signal }, scope, onAnswered)
+    : isVersioned(entry);
+  if (!isSeparable) return undefined;
   const knownCrc = (): number | undefined => reading.knownCrc(index);
-  const findCrc = (): Promise<number> =>
-    pins.findCrc(index, scope, () => reading.noteAnswered(index));
+  const findCrc = (): Promise<number> => pins.findCrc(index, scope, onAnswered);
   const needsCrc = showsCrc && container.hasCrcs && knownCrc() === undefined;
   const needsCrcFirst = needsCrc && (!data || form.kind !== 'framed');
   if (needsCrcFirst && data && entry.location?.kind !== 'file') return undefined;
   if (needsCrcFirst) await findCrc();
-  if (!data) return container.dataOf(entry, form, form.length, knownCrc);
+  if (!span) return container.dataOf(entry, form, form.length, knownCrc);
 
-  const span = spanOf(reading, index, form, data);
   const { start, end } = span.plain;
   const opened =
     start < end
@@ -49,7 +53,7 @@ export async function readExcerpt(
   const mustHash = takesEnd && hasUnprovenDigests(entry);
   const mustSum = needsCrc || (takesEnd && hasUnprovenCrc(entry));
   const settle = async (): Promise<void> => {
-    if (mustHash) await hashWhole(reading, index, slot);
+    if (mustHash) await pins.hashOnce(index, () => hashWhole(reading, index, slot), slot.signal);
     if (!mustSum) return;
     new Tally(entry.name, entry).verify({ size: entry.size ?? 0, crc32: await findCrc() });
   };

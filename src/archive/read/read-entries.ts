@@ -48,7 +48,7 @@ export async function readEntries(
         }
         if (next < result.index) await takeUnread(result.index);
         if ('data' in result) await consumer.take(entry, result);
-        next++;
+        reading.answers.delete(next++);
         if (pace.isDue) await pace.pause();
       }
     }

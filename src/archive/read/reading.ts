@@ -2,7 +2,7 @@ import { shareTurns } from '../../../lib/threads/jobs.js';
 import type { EncodeOptions } from '../../../lib/zip/write/encode.js';
 import type { Plan, PlanEntry } from '../../plan/plan.js';
 import type { Scope } from '../../plan/scope.js';
-import type { ByteRange, OpenSource } from '../../sources/source.js';
+import type { ByteRange, Facts, OpenSource } from '../../sources/source.js';
 import type { Container, EntryData } from '../formats/format.js';
 import type { PinnedSources, SendRequest } from '../pins/pinned-sources.js';
 import { entryAt, expectationsOf, sourceAt, sourceOf } from '../pins/source-index.js';
@@ -45,6 +45,8 @@ export class Reading {
   readonly scope: Scope;
   readonly pins: PinnedSources | undefined;
   readonly digests: EntryDigests;
+  /** What the sources of the entries that have yet to be taken have said of themselves. */
+  readonly answers: Map<number, Facts> = new Map();
   readonly #options: ReadingOptions;
   #first: number | undefined;
   #hasAnswered = false;

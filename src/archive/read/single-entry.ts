@@ -45,14 +45,16 @@ async function readAll(
   const signal = location?.kind === 'inline' ? scope.signal : slot.signal;
   const opened = await reading.open(index, { signal, isSummedFirst, isAhead: slot.isAhead });
   const size = entry.size ?? opened.size;
+  reading.answers.set(index, { size, mtime: opened.mtime });
   slot.weigh(size);
   checkArchiveSize(size ?? 0, scope.limits);
 
   let isDrained = false;
   const watched = reading.digests.watch(index, opened.chunks, size);
-  let chunks = limited(slot.paced(watched), scope.limits, () => (isDrained = true));
+  const onEnd = (): unknown => (isDrained = true);
+  let chunks: AsyncIterable<Uint8Array> = limited(slot.paced(watched), scope.limits, onEnd);
   if (pins && !isVersioned(entry) && size && crc32 !== undefined) {
-    chunks = verifyFirst({ name, size, crc32 }, chunks, plan.options, scope.scratch);
+    chunks = await verifyFirst({ name, size, crc32 }, chunks, plan.options, scope.scratch);
   }
   const found = pins?.notes.crcOf(index);
   const checksum = found === undefined ? opened.checksum : async () => found;

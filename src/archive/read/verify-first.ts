@@ -8,14 +8,14 @@ import { type Buffering, storedLimit } from '../../../lib/zip/write/form.js';
  * unchanged, since a client may leave before the end and keep what it got. One that is too large
  * to be buffered has only its end kept back.
  */
-export async function* verifyFirst(
+export async function verifyFirst(
   expected: Sums & { name: string },
   chunks: AsyncIterable<Uint8Array>,
   buffering: Buffering,
   scratch: Scratch,
-): AsyncGenerator<Uint8Array> {
+): Promise<AsyncIterable<Uint8Array>> {
   const { name, size } = expected;
   const held = new Lookahead(new Tally(name, expected).watch(chunks), scratch, size);
   if (size <= storedLimit(buffering)) await held.endsWithin(Infinity);
-  yield* held;
+  return held;
 }

@@ -84,7 +84,12 @@ async function* readRun(
       const { compressedSize: size, rawCrc32: crc32 } = location;
       let raw: AsyncIterable<Uint8Array> = reader.take(size);
       if (crc32 !== undefined) {
-        raw = verifyFirst({ name: entry.name, size, crc32 }, raw, plan.options, scope.scratch);
+        raw = await verifyFirst(
+          { name: entry.name, size, crc32 },
+          raw,
+          plan.options,
+          scope.scratch,
+        );
       }
       yield toResult(reading, member, bodyOf(reading, member, raw));
     }

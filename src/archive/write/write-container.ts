@@ -6,14 +6,17 @@ import { forRecipient, missingList } from '../../plan/missing.js';
 import type { PlanEntry } from '../../plan/plan.js';
 import type { ByteRange } from '../../sources/source.js';
 import type { WriteOptions } from '../archive.js';
-import type { Writer } from '../formats/format.js';
+import type { EntryData, Writer } from '../formats/format.js';
 import type { Layout } from '../ranges/layout.js';
 import { type EntryConsumer, readEntries } from '../read/read-entries.js';
 import { type Excerpt, Reading } from '../read/reading.js';
+import { beforeUnknownCrc, certainHeader, type Foresee, timeOf } from './foresight.js';
 
 export interface ContainerJob extends Pick<WriteOptions, 'onEntry'> {
   /** For an archive that is pinned and laid out: the bytes that the output shows. */
   part?: { layout: Layout; range: ByteRange };
+  /** Is given the way to tell what comes next, anew for each stretch of the container. */
+  onForesee?: (foresee: Foresee) => void;
 }
 
 const ONLY_THE_CRC: Excerpt = { data: undefined, showsCrc: true };
@@ -25,7 +28,7 @@ const ONLY_THE_CRC: Excerpt = { data: undefined, showsCrc: true };
 export async function writeContainer(
   reading: Reading,
   output: ByteOutput,
-  { part, onEntry }: ContainerJob = {},
+  { part, onEntry, onForesee }: ContainerJob = {},
 ): Promise<number> {
   const { plan, container, scope, pins } = reading;
   const { options, missingListName } = plan;
@@ -36,13 +39,22 @@ export async function writeContainer(
   const { checksums } = options;
   const lists = checksums && pendingLists(plan) > 0 ? new Lists(checksums, options) : undefined;
   let { digests } = reading;
+  const span = part?.layout.entriesIn(part.range) ?? { first: 0, end: plan.entries.length };
+  /** The entry whose header comes next. There is none while one is being written. */
+  let next: number | undefined = span.first;
+  onForesee?.((position) => {
+    if (next === undefined || next >= span.end || position < output.position) return undefined;
+    return certainHeader(reading, writer, next).subarray(position - output.position);
+  });
 
   const consumer: EntryConsumer = {
-    async take(entry, { data, mtime }) {
+    async take(entry, { index, data, mtime }) {
+      next = undefined;
       const watched = pins
         ? { ...data, body: onData(data.body, () => (hasSentData = true)) }
         : data;
-      await writer.add(entry, entry.mtime ?? usableTime(mtime) ?? options.time, watched);
+      await writer.add(entry, timeOf(reading, entry, mtime), watched);
+      next = index + 1;
       hasSentData = false;
       lists?.add(entry, container.sumsOf(data).size, digests.foundFor(entry));
       onEntry?.(entry.name, container.sumsOf(data).size);
@@ -57,19 +69,18 @@ export async function writeContainer(
 
   if (part) {
     const { layout, range } = part;
-    const span = layout.entriesIn(range);
-    await pins?.files?.check(span, scope);
     await output.write(layout.startOf(span.first));
+    await pins?.files?.check(span, scope);
     const excerptOf = (index: number): Excerpt | undefined => layout.excerptOf(index, range);
     await readEntries(reading, { ...span, excerptOf }, consumer);
-    await writeDirectory(reading, output, writer, part);
+    await writeDirectory(reading, output, writer, part, onForesee);
     await writer.finish(layout.directory);
     return plan.missing.length;
   }
 
-  const span = { first: 0, end: plan.entries.length };
   await pins?.files?.check(span, scope);
   await readEntries(reading, span, consumer);
+  onForesee?.(() => undefined);
   const missing = [...plan.missing, ...skipped];
   const append = (entries: PlanEntry[]): Promise<void> => {
     const held = { ...options, bufferPerEntry: true };
@@ -91,19 +102,30 @@ async function writeDirectory(
   output: ByteOutput,
   writer: Writer,
   { layout, range }: NonNullable<ContainerJob['part']>,
+  onForesee: ContainerJob['onForesee'],
 ): Promise<void> {
   const { plan, pins } = reading;
   const span = layout.recordsIn(range);
   await output.write(layout.recordStartOf(span.first) - output.position);
+  const recordOf = (index: number, data: EntryData): Uint8Array => {
+    const entry = reading.entryAt(index);
+    const mtime = entry.mtime ?? plan.options.time;
+    return writer.directoryRecord?.(entry, mtime, data, layout.placeOf(index)) ?? new Uint8Array(0);
+  };
+  let next = span.first;
+  onForesee?.((position) => {
+    if (next >= span.end || position < output.position) return undefined;
+    const encode = (data: EntryData): Uint8Array => recordOf(next, data);
+    const certain = beforeUnknownCrc(reading, next, reading.entryAt(next), encode);
+    return certain.subarray(position - output.position);
+  });
   await readEntries(
     reading,
     { ...span, excerptOf: () => ONLY_THE_CRC },
     {
-      take(entry, { index, data }) {
-        const mtime = entry.mtime ?? plan.options.time;
-        return output.write(
-          writer.directoryRecord?.(entry, mtime, data, layout.placeOf(index)) ?? 0,
-        );
+      take(_entry, { index, data }) {
+        next = index + 1;
+        return output.write(recordOf(index, data));
       },
       onFault: (index, fault) => pins?.explain(index, fault, false),
     },
@@ -119,9 +141,4 @@ function onData(body: Body, listener: () => void): Body {
       yield piece;
     }
   })();
-}
-
-/** A time outside this range takes longer headers than the layout has allowed for. */
-function usableTime(seconds: number | undefined): number | undefined {
-  return seconds !== undefined && seconds >= 0 && seconds < 2 ** 31 ? seconds : undefined;
 }

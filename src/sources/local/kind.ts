@@ -5,7 +5,6 @@ import type { LocalFiles } from './local-files.js';
 export interface FileContext {
   sources: {
     local: LocalFiles;
-    count(bytes: number): void;
     counted(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array>;
   };
   scratch: Scratch;
@@ -15,10 +14,8 @@ export const fileKind: SourceKind<FileLocation, FileContext> = {
   async open(location, request, { sources, scratch }) {
     const { size = 0, version, signal } = request;
     const chunks = sources.counted(await sources.local.open(location, request, scratch));
-    const checksum = (): Promise<number> => {
-      sources.count(size);
-      return sources.local.checksum({ path: location.path, size, version }, signal);
-    };
+    const file = { path: location.path, size, version };
+    const checksum = (): Promise<number> => sources.local.checksum(file, signal);
     return { size, version, chunks, checksum };
   },
   /** Looking a file up has already given its size and version. */

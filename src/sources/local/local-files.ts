@@ -60,8 +60,11 @@ export class LocalFiles {
   readonly #root: string;
   readonly #reserved: string | undefined;
   readonly #realFolders = new Map<string, string>();
+  readonly #onSummed: ((bytes: number) => void) | undefined;
 
-  constructor(root: string | undefined, dataDir?: string) {
+  /** `onSummed` hears of the bytes that `checksum` has read. */
+  constructor(root: string | undefined, dataDir?: string, onSummed?: (bytes: number) => void) {
+    this.#onSummed = onSummed;
     if (root === undefined) {
       throw new Problem('source_not_allowed', 'local files are off; ZIPSPOUT_ROOT turns them on');
     }
@@ -133,6 +136,7 @@ export class LocalFiles {
       const result = await this.sumRange({ file, range, sum }, signal);
       if (typeof result.sum === 'string') throw fileProblem(file.path, result.sum);
       sum = result.sum;
+      this.#onSummed?.(range.end - start);
     }
     return sum;
   }

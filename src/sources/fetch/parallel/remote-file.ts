@@ -70,6 +70,7 @@ export class RemoteFile implements WindowFile {
       size: head.size,
       mtime: head.mtime,
       version,
+      ignoresRanges: transfer.ignoresRanges,
       chunks: this.#chunks(),
     };
     const isLongRange = range !== undefined && range.end - range.start >= MIN_SPLIT;
