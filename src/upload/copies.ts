@@ -3,7 +3,7 @@ import { hasUnprovenCrc, hasUnprovenDigests } from '../archive/pins/source-index
 import type { PlannedArchive } from '../archive/planned-archive.js';
 import { type S3Target, unlessRefused } from '../sources/s3/multipart.js';
 import { leastCopiedSize, type StoredFile } from './cuts.js';
-import { Lanes } from './lanes.js';
+import { TaskGroup } from './task-group.js';
 
 const QUESTIONS_AT_ONCE = 16;
 
@@ -32,7 +32,7 @@ export async function findCopies(
   });
 
   const files: StoredFile[] = [];
-  await Lanes.each(
+  await TaskGroup.each(
     candidates,
     QUESTIONS_AT_ONCE,
     signal,

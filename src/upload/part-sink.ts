@@ -5,14 +5,14 @@ import type { Scratch } from '../../lib/memory/scratch.js';
 import type { Slot, Spool } from '../../lib/memory/spool.js';
 import type { PartBody } from '../sources/s3/multipart.js';
 import { type Cuts, rangeOfPart } from './cuts.js';
-import type { Lanes } from './lanes.js';
+import type { TaskGroup } from './task-group.js';
 
 /** Where parts wait until the store has them. */
 export interface PartRoom {
   scratch: Scratch;
   spool: Spool;
   /** The parts that are on their way. */
-  lanes: Lanes;
+  tasks: TaskGroup;
   beforeWrite?: (() => Promise<void> | undefined) | undefined;
 }
 
@@ -53,12 +53,12 @@ export class PartSink implements ByteSink {
 
   /** Starts the part in hand, and waits until there is room for another. */
   async end(): Promise<void> {
-    const { scratch, lanes } = this.#room;
+    const { scratch, tasks } = this.#room;
     const part = this.#part;
     this.#part = new HeldPart(this.#room);
-    lanes.signal.throwIfAborted();
-    lanes.start(this.#send(this.#index++, part.seal()).then(() => part.free()));
-    await lanes.waitWhile(
+    tasks.signal.throwIfAborted();
+    tasks.start(this.#send(this.#index++, part.seal()).then(() => part.free()));
+    await tasks.waitWhile(
       (busy) =>
         busy >= UPLOAD.maxParts ||
         (busy >= UPLOAD.minParts && !scratch.hasRoom(part.length, UPLOAD.portion)),
@@ -108,7 +108,7 @@ class HeldPart {
   }
 
   async #keep(buffer: Buffer, mayWait = true): Promise<Buffer | Slot> {
-    const { scratch, spool, lanes } = this.#room;
+    const { scratch, spool, tasks } = this.#room;
     if (scratch.hasRoom(CHUNK.wide)) return buffer;
     try {
       const slot = await spool.put(buffer);
@@ -117,7 +117,7 @@ class HeldPart {
     } catch (error) {
       if (!mayWait && scratch.isSpent) throw error;
       if (!mayWait) return buffer;
-      await lanes.waitWhile(() => true);
+      await tasks.waitWhile(() => true);
       return this.#keep(buffer, false);
     }
   }

@@ -9,8 +9,8 @@ import {
   unlessRefused,
 } from '../sources/s3/multipart.js';
 import { type Cuts, rangeOfPart } from './cuts.js';
-import { Lanes } from './lanes.js';
 import { PartSink } from './part-sink.js';
+import { TaskGroup } from './task-group.js';
 
 /** A copied part takes no memory here. */
 const COPIES_AT_ONCE = 32;
@@ -51,24 +51,29 @@ export async function sendParts(job: PartsJob, caller: Caller): Promise<SentPart
 
   // Stores say in too many ways that they cannot copy. What is left is then uploaded like the rest.
   let canCopy = true;
-  await Lanes.each(cuts.copies, COPIES_AT_ONCE, caller.signal, async ([index, copy], signal) => {
-    if (!canCopy || !isLacking(index)) return;
-    const etag = await target.copyPart(id, index + 1, copy, signal).catch(unlessRefused);
-    if (etag === undefined) canCopy = false;
-    else note(index, etag, copy.range.end - copy.range.start);
-  });
+  await TaskGroup.each(
+    cuts.copies,
+    COPIES_AT_ONCE,
+    caller.signal,
+    async ([index, copy], signal) => {
+      if (!canCopy || !isLacking(index)) return;
+      const etag = await target.copyPart(id, index + 1, copy, signal).catch(unlessRefused);
+      if (etag === undefined) canCopy = false;
+      else note(index, etag, copy.range.end - copy.range.start);
+    },
+  );
 
   await inScope(resources, { signal: caller.signal }, ({ scratch }) => {
     const spool = new Spool(resources.spool);
     scratch.widen();
-    return Lanes.run(caller.signal, async (lanes) => {
+    return TaskGroup.run(caller.signal, async (tasks) => {
       const send = async (index: number, body: PartBody): Promise<void> =>
-        note(index, await target.putPart(id, index + 1, body, lanes.signal), body.length);
+        note(index, await target.putPart(id, index + 1, body, tasks.signal), body.length);
       for (const { first, start, end } of runsOf(cuts, isLacking)) {
-        const sink = new PartSink(cuts, first, { scratch, spool, lanes, beforeWrite }, send);
+        const sink = new PartSink(cuts, first, { scratch, spool, tasks, beforeWrite }, send);
         const isWhole = start === 0 && end === cuts.ends.at(-1);
         const range = isWhole ? undefined : { start, end };
-        const written = await archive.write(sink, { ...caller, signal: lanes.signal, range });
+        const written = await archive.write(sink, { ...caller, signal: tasks.signal, range });
         sent.skipped = written.skipped;
         await sink.end();
       }

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 
 /** Tasks that run side by side. The first fault stops them all, and none outlives `run`. */
-export class Lanes {
+export class TaskGroup {
   readonly signal: AbortSignal;
   readonly #controller = new AbortController();
   readonly #running = new Set<Promise<void>>();
@@ -12,15 +12,15 @@ export class Lanes {
   }
 
   /** Resolves when `work` and all that it has started are done. */
-  static async run(outer: AbortSignal, work: (lanes: Lanes) => Promise<void>): Promise<void> {
+  static async run(outer: AbortSignal, work: (tasks: TaskGroup) => Promise<void>): Promise<void> {
     outer.throwIfAborted();
-    const lanes = new Lanes();
-    const onAbort = (): void => lanes.#controller.abort(outer.reason);
+    const tasks = new TaskGroup();
+    const onAbort = (): void => tasks.#controller.abort(outer.reason);
     outer.addEventListener('abort', onAbort);
-    await work(lanes).catch((error: unknown) => lanes.#controller.abort(error));
-    await Promise.all(lanes.#running);
+    await work(tasks).catch((error: unknown) => tasks.#controller.abort(error));
+    await Promise.all(tasks.#running);
     outer.removeEventListener('abort', onAbort);
-    lanes.signal.throwIfAborted();
+    tasks.signal.throwIfAborted();
   }
 
   static each<Item>(
@@ -29,10 +29,10 @@ export class Lanes {
     signal: AbortSignal,
     work: (item: Item, signal: AbortSignal) => Promise<unknown>,
   ): Promise<void> {
-    return Lanes.run(signal, async (lanes) => {
+    return TaskGroup.run(signal, async (tasks) => {
       for (const item of items) {
-        await lanes.waitWhile((busy) => busy >= width);
-        lanes.start(work(item, lanes.signal));
+        await tasks.waitWhile((busy) => busy >= width);
+        tasks.start(work(item, tasks.signal));
       }
     });
   }

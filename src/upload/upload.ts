@@ -14,8 +14,8 @@ import {
 } from '../sources/s3/multipart.js';
 import { findCopies } from './copies.js';
 import { type Cuts, equalCuts, openCuts } from './cuts.js';
-import { Lanes } from './lanes.js';
 import { type SentParts, sendParts } from './send-parts.js';
+import { TaskGroup } from './task-group.js';
 
 const CHECKS_AT_ONCE = 16;
 /** More than the headers of an entry take, beside its name. */
@@ -148,7 +148,7 @@ export class Upload {
     }
     // Some stores ignore the condition on a copied part.
     const copied = new Map([...cuts.copies.values()].map((copy) => [copy.location, copy]));
-    await Lanes.each(copied.values(), CHECKS_AT_ONCE, caller.signal, (copy, signal) =>
+    await TaskGroup.each(copied.values(), CHECKS_AT_ONCE, caller.signal, (copy, signal) =>
       target.checkSource(copy, signal),
     );
     await this.#complete(id, sent.etags);
