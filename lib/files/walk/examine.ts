@@ -58,8 +58,8 @@ export interface LinkRules {
   links: 'follow' | 'keep';
   /** A real path that no followed link may leave. */
   root?: string;
-  /** The real path of a folder in which nothing may be read. */
-  reserved?: string;
+  /** The real paths of the folders in which nothing may be read. */
+  reserved?: readonly string[];
 }
 
 /** A path that has become a link or a FIFO since it was examined is neither followed nor waited on. */
@@ -101,14 +101,14 @@ export function enterable(folderMode: number): number {
 
 /** Looks at a path whose folder is a real path. It blocks, so it is for worker threads. */
 export function examine(path: string, { links, root, reserved }: LinkRules): FileFacts | FileFault {
-  if (reserved !== undefined && isInside(reserved, path)) return 'reserved';
+  if (reserved?.some((folder) => isInside(folder, path))) return 'reserved';
   try {
     const stats = lstatSync(systemPath(path));
     if (!stats.isSymbolicLink()) return checkedFacts(path, stats);
     if (links === 'keep') return toFacts(path, stats, asLatin1(targetOf(path)));
     const real = realPathOf(path);
     if (root !== undefined && !isInside(root, real)) return 'outside';
-    if (reserved !== undefined && isInside(reserved, real)) return 'reserved';
+    if (reserved?.some((folder) => isInside(folder, real))) return 'reserved';
     return checkedFacts(real, lstatSync(systemPath(real)));
   } catch (error) {
     return toFileFault(error);

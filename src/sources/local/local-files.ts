@@ -58,7 +58,7 @@ export function fileProblem(path: string, fault: FileFault): Problem {
 export class LocalFiles {
   readonly #givenRoot: string;
   readonly #root: string;
-  readonly #reserved: string | undefined;
+  readonly #reserved: string[] | undefined;
   readonly #realFolders = new Map<string, string>();
   readonly #onSummed: ((bytes: number) => void) | undefined;
 
@@ -70,7 +70,7 @@ export class LocalFiles {
     }
     this.#givenRoot = resolve(root);
     this.#root = realpathSync.native(root);
-    this.#reserved = dataDir === undefined ? undefined : reservedFolder(dataDir, this.#root);
+    this.#reserved = dataDir === undefined ? undefined : reservedFolders(dataDir, this.#root);
   }
 
   /**
@@ -178,12 +178,13 @@ function* slicesOf(paths: Iterable<string>): Generator<string[]> {
 }
 
 /**
- * The real path of the folder that is never a source. Where the root itself lies in the data
- * folder, that is only the part in which bundles are kept.
+ * The real paths of the folders that are never a source. Where the root itself lies in the data
+ * folder, those are only the parts in which bundles and exports are kept.
  */
-function reservedFolder(dataDir: string, realRoot: string): string {
+function reservedFolders(dataDir: string, realRoot: string): string[] {
   const folder = futureRealPath(resolve(dataDir));
-  return isInside(folder, realRoot) ? futureRealPath(join(folder, 'bundles')) : folder;
+  if (!isInside(folder, realRoot)) return [folder];
+  return ['bundles', 'exports'].map((name) => futureRealPath(join(folder, name)));
 }
 
 /** The real path that a folder has, or will have once it is made. */

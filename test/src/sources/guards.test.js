@@ -19,8 +19,8 @@ t.test('the data folder is never a source', async (t) => {
   }
 });
 
-t.test('a root that is the data folder keeps all but the bundles', async (t) => {
-  const root = tempFolder(t, { a: 'a' });
+t.test('a root that is the data folder keeps all but the bundles and exports', async (t) => {
+  const root = tempFolder(t, { a: 'a', 'exports/job': '1' });
   const { bundle, names } = await startStage(t, { root, dataDir: root });
   await bundle(['a']);
   t.strictSame(await names(['.']), ['a']);
