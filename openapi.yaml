@@ -70,6 +70,24 @@ paths:
                   entries:
                     - name: hello.txt
                       text: Hello!
+              checksums:
+                summary: With a SHA256SUMS file
+                value:
+                  checksums: sha256
+                  entries:
+                    - name: hello.txt
+                      text: Hello!
+              bagit:
+                summary: As a BagIt bag
+                value:
+                  filename: survey.zip
+                  bagit:
+                    Source-Organization: Example University
+                  entries:
+                    - name: answers.csv
+                      text: |
+                        id,answer
+                        1,yes
           application/x-www-form-urlencoded:
             schema:
               type: object
@@ -742,6 +760,46 @@ paths:
                   entries:
                     - name: hello.txt
                       text: Hello!
+              checksums:
+                summary: With a SHA256SUMS file
+                value:
+                  checksums: sha256
+                  entries:
+                    - name: hello.txt
+                      text: Hello!
+              bagit:
+                summary: As a BagIt bag
+                value:
+                  filename: survey.zip
+                  bagit:
+                    Source-Organization: Example University
+                  entries:
+                    - name: answers.csv
+                      text: |
+                        id,answer
+                        1,yes
+              once:
+                summary: A link that works once
+                value:
+                  downloadLimit: 1
+                  entries:
+                    - name: ticket.txt
+                      text: Admit one.
+              choice:
+                summary: "Files to pick from: add /entries to the link"
+                value:
+                  filename: reports.zip
+                  entries:
+                    - name: 2025/sales.csv
+                      text: |
+                        month,total
+                        1,40
+                    - name: 2026/sales.csv
+                      text: |
+                        month,total
+                        1,55
+                    - name: README.txt
+                      text: Sales by month.
           application/x-www-form-urlencoded:
             schema:
               type: object

@@ -33,6 +33,37 @@ export const MANIFEST_EXAMPLES: Record<string, Example> = {
     summary: 'As tar.gz',
     value: { filename: 'hello.tar.gz', entries: [{ name: 'hello.txt', text: 'Hello!' }] },
   },
+  checksums: {
+    summary: 'With a SHA256SUMS file',
+    value: { checksums: 'sha256', entries: [{ name: 'hello.txt', text: 'Hello!' }] },
+  },
+  bagit: {
+    summary: 'As a BagIt bag',
+    value: {
+      filename: 'survey.zip',
+      bagit: { 'Source-Organization': 'Example University' },
+      entries: [{ name: 'answers.csv', text: 'id,answer\n1,yes\n' }],
+    },
+  },
+};
+
+export const BUNDLE_EXAMPLES: Record<string, Example> = {
+  ...MANIFEST_EXAMPLES,
+  once: {
+    summary: 'A link that works once',
+    value: { downloadLimit: 1, entries: [{ name: 'ticket.txt', text: 'Admit one.' }] },
+  },
+  choice: {
+    summary: 'Files to pick from: add /entries to the link',
+    value: {
+      filename: 'reports.zip',
+      entries: [
+        { name: '2025/sales.csv', text: 'month,total\n1,40\n' },
+        { name: '2026/sales.csv', text: 'month,total\n1,55\n' },
+        { name: 'README.txt', text: 'Sales by month.' },
+      ],
+    },
+  },
 };
 
 export const EXPORT_EXAMPLES: Record<string, Example> = {

@@ -1,7 +1,7 @@
 import type { ProblemCode } from '../../src/base/problem.js';
 import { LIST_LIMIT } from '../entries.js';
 import { FOLDER_FILTERS, FOLDER_OPTIONS } from '../request/folder-query.js';
-import { EXPORT_EXAMPLES, MANIFEST_EXAMPLES } from './examples.js';
+import { BUNDLE_EXAMPLES, EXPORT_EXAMPLES, MANIFEST_EXAMPLES } from './examples.js';
 import {
   ARCHIVE_PROBLEMS,
   archive,
@@ -13,7 +13,14 @@ import {
   text,
 } from './replies.js';
 import { entrySchemas, optionSchemas } from './schemas.js';
-import { type Operation, type Parameter, type Paths, ref, type Schema } from './types.js';
+import {
+  type Example,
+  type Operation,
+  type Parameter,
+  type Paths,
+  ref,
+  type Schema,
+} from './types.js';
 
 const KEYED = [{ apiKey: [] }];
 const VALIDATORS = {
@@ -30,14 +37,16 @@ const form = {
   },
 };
 
-const requestBody = {
-  required: true,
-  content: {
-    'application/json': { schema: ref('Manifest'), examples: MANIFEST_EXAMPLES },
-    'application/x-www-form-urlencoded': form,
-    'multipart/form-data': form,
-  },
-};
+function manifestBody(examples: Record<string, Example>): Operation['requestBody'] {
+  return {
+    required: true,
+    content: {
+      'application/json': { schema: ref('Manifest'), examples },
+      'application/x-www-form-urlencoded': form,
+      'multipart/form-data': form,
+    },
+  };
+}
 
 function parameter(place: 'path' | 'header', name: string, description: string): Parameter {
   return { name, in: place, description, required: place === 'path', schema: { type: 'string' } };
@@ -60,7 +69,7 @@ const createArchive: Operation = {
   description:
     'Takes a manifest and answers with its archive. The body is JSON, or a form with the JSON in a field `manifest`.',
   security: KEYED,
-  requestBody,
+  requestBody: manifestBody(MANIFEST_EXAMPLES),
   responses: { 200: archive('The archive.'), ...problems([...MANIFEST_PROBLEMS, 'busy']) },
 };
 
@@ -84,7 +93,7 @@ const createBundle: Operation = {
   description:
     "Checks every source now, keeps the manifest, and answers with a link to hand to a browser. The download has a length and resumes, unless the reply's `warnings` say otherwise. For a download button, have your server make this request and redirect the browser to the reply's `namedUrl`.",
   security: KEYED,
-  requestBody,
+  requestBody: manifestBody(BUNDLE_EXAMPLES),
   responses: {
     201: json('The link.', ref('Link')),
     ...problems([...MANIFEST_PROBLEMS, 'store_unavailable', 'busy']),

@@ -43,11 +43,13 @@ t.test('it describes exactly the routes that there are', async (t) => {
 t.test('its examples work, and a link and a problem have the fields that it says', async (t) => {
   const server = await startServer(t, { root: tempFolder(t, { 'a.txt': 'a' }) });
   const { Link, Part, PartList, Status, Problem } = description.components.schemas;
-  const { examples } =
-    description.paths['/v1/archives'].post.requestBody.content['application/json'];
-  for (const [name, { value }] of Object.entries(examples)) {
+  const examplesOf = (path) =>
+    Object.entries(description.paths[path].post.requestBody.content['application/json'].examples);
+  for (const [name, { value }] of examplesOf('/v1/archives')) {
     t.ok((await server.archive(value)).length > 0, name);
-    t.strictSame(Object.keys(await server.bundle(value)), Link.required);
+  }
+  for (const [name, { value }] of examplesOf('/v1/bundles')) {
+    t.strictSame(Object.keys(await server.bundle(value)), Link.required, name);
   }
   const split = await server.bundle({ partSize: 1, entries: ['a.txt', 'a.txt'] });
   const status = await (await server.request(`/v1/bundles/${split.id}/status`)).json();
