@@ -5,6 +5,7 @@ import { InvalidArgumentError, program } from 'commander';
 import { BUNDLE_CASES } from './cases/bundles.js';
 import { CROWD_CASES } from './cases/crowd.js';
 import { DOOR_CASES } from './cases/doors.js';
+import { EXPORT_CASES } from './cases/exports.js';
 import { GROWTH_CASES } from './cases/growth.js';
 import { INSIDE_CASES } from './cases/inside.js';
 import { LOAD_CASES } from './cases/load.js';
@@ -24,6 +25,7 @@ const CASES = {
   ...S3_CASES,
   ...BUNDLE_CASES,
   ...INSIDE_CASES,
+  ...EXPORT_CASES,
   ...DOOR_CASES,
   ...CROWD_CASES,
   ...LOAD_CASES,

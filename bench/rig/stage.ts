@@ -15,12 +15,14 @@ import type { Workloads } from './workloads.js';
 
 const PEER_SERVER = fileURLToPath(new URL('../peers/server.js', import.meta.url));
 const LIBRARY_SERVER = fileURLToPath(new URL('library-server.js', import.meta.url));
+const UPLOAD_SERVER = fileURLToPath(new URL('../peers/sdk-upload.js', import.meta.url));
 export const LIBRARY = 'src/library/index.js';
 
 export interface Manifest extends Omit<Job, 'entries'> {
   entries: (string | object)[];
   measure?: boolean;
   checksums?: 'sha256';
+  bufferPerEntry?: boolean;
 }
 
 /** The real `zipspout serve`, with default settings. */
@@ -75,7 +77,7 @@ export class Stage {
   }
 
   async peer(name: PeerName, job: Job): Promise<Contestant> {
-    const { url, pid } = await this.#startScript(PEER_SERVER, name);
+    const { url, pid } = await this.#startScript([PEER_SERVER, name]);
     // It loads its library at the first request, which must not count against it.
     await curl(this.#post(url, { ...job, entries: job.entries.slice(0, 1) }));
     const download = this.#post(url, job);
@@ -84,9 +86,15 @@ export class Stage {
 
   /** A bare `node:http` server that answers with `archive.send` of `zipspout/archiver`. */
   async library(job: Job): Promise<Contestant> {
-    const { url, pid } = await this.#startScript(LIBRARY_SERVER, this.build.path(LIBRARY));
+    const { url, pid } = await this.#startScript([LIBRARY_SERVER, this.build.path(LIBRARY)]);
     const download = this.#post(url, named(job));
     return { name: 'archive.send', isPeer: false, pid, download, contents: this.contentsOf(job) };
+  }
+
+  /** A server that pipes `archive.stream()` into the AWS SDK's `Upload`. `env` leads to the store. */
+  async sdkUpload(job: Job, env: Record<string, string>): Promise<Download> {
+    const { url } = await this.#startScript([UPLOAD_SERVER, this.build.path(LIBRARY)], env);
+    return this.#post(url, named(job));
   }
 
   contentsOf({ entries, password }: Job): Contents {
@@ -104,9 +112,15 @@ export class Stage {
   }
 
   /** Starts a server that works in the root, and prints its URL once it listens. */
-  async #startScript(...args: string[]): Promise<{ url: string; pid: number | undefined }> {
+  async #startScript(
+    args: string[],
+    env: Record<string, string> = {},
+  ): Promise<{ url: string; pid: number | undefined }> {
     const isReady = (output: string): boolean => output.endsWith('/\n');
-    const daemon = await startDaemon(process.execPath, args, isReady, { cwd: this.workloads.root });
+    const daemon = await startDaemon(process.execPath, args, isReady, {
+      cwd: this.workloads.root,
+      env,
+    });
     this.scope.teardown(() => daemon.stop());
     return { url: daemon.output().trim(), pid: daemon.pid };
   }
@@ -119,7 +133,7 @@ export class Stage {
 }
 
 /** A bare path would be named by its last segment, where the peers keep all of it. */
-function named(manifest: Manifest): Manifest {
+export function named(manifest: Manifest): Manifest {
   const entries = manifest.entries.map((path) =>
     typeof path === 'string' ? { name: path, path } : path,
   );

@@ -1,4 +1,4 @@
-// npm run soak: see docs/benchmark.md.
+// npm run soak: see README.md in this folder.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Option, program } from 'commander';
 import { positive, requirePrograms } from '../rig/command.js';
