@@ -14,6 +14,7 @@ t.test('the examples of the archiver page', async (t) => {
 
 t.test('the page lists every option', async (t) => {
   const page = readFileSync(new URL('../../docs/reference/archiver.md', import.meta.url), 'utf8');
-  const isUnlisted = (option) => !page.includes(`| \`${option}\``);
+  const [section] = /## `createArchiver.*?\n## /s.exec(page);
+  const isUnlisted = (option) => !section.includes(`\`${option}\``);
   t.strictSame(Object.keys(archiverTable.shape).filter(isUnlisted), []);
 });
