@@ -6,6 +6,14 @@ import { startServer } from './server.js';
 
 export const MANIFEST = { entries: [{ name: 'a.txt', text: 'a' }] };
 
+const UNMETERED = {
+  async checkLimit() {},
+  measure: async (delivery) => delivery,
+  started() {},
+  failed() {},
+  end: async (isDelivered) => isDelivered,
+};
+
 /** A server whose every archive and bundle is `{ size, write(sink, options), … }`. */
 export async function serveScripted(t, script, settings) {
   const server = await startServer(t, settings);
@@ -15,7 +23,7 @@ export async function serveScripted(t, script, settings) {
     mediaType: 'application/zip',
     entries: 1,
     check: async () => {},
-    count() {},
+    meter: UNMETERED,
     ...script,
     async write(sink, options) {
       await script.write(sink, options);
