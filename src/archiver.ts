@@ -202,7 +202,9 @@ export class Archiver implements Workshop {
   async #open(plan: Plan, caller: Caller): Promise<PlannedArchive> {
     await caller.lease?.reserve(openBytes(plan), caller.signal);
     const extent = await this.layOut(plan, caller);
-    const { ofBytes } = await identityOf(plan, caller.signal);
+    // A plan that was stored has lost an unset password, and must still be known as the same.
+    const { password: _, ...options } = plan.options;
+    const { ofBytes } = await identityOf({ ...plan, options }, caller.signal);
     const tag = await etagOf(ofBytes, plan, isDeflated(plan));
     const pinning = { notes: new Notes(sourceCount(plan)), tag };
     return new PlannedArchive(plan, extent, this.resources, { pinning });
