@@ -77,9 +77,13 @@ export class Bucket {
   presign(key: string, seconds: number): Promise<string> {
     return this.#runInRegion(async ({ sdk, url, base, signer, tokenHeader }, credentials) => {
       const path = base + encodePath(key);
-      if (this.#clients.storage.anonymous) return url.origin + path;
+      const { anonymous, requesterPays } = this.#clients.storage;
+      if (anonymous) return url.origin + path;
       const token = tokenHeader.includes('s3session') ? 'S3session' : 'Security';
-      const query = { [`X-Amz-${token}-Token`]: credentials.sessionToken || undefined };
+      const query = {
+        [`X-Amz-${token}-Token`]: credentials.sessionToken || undefined,
+        'x-amz-request-payer': requesterPays ? 'requester' : undefined,
+      };
       const when = { time: Date.now() + sdk.config.systemClockOffset, seconds };
       return `${url.origin}${path}?${signer.presign({ host: url.host, path, query }, credentials, when)}`;
     });
