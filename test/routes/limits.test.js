@@ -112,7 +112,7 @@ t.test('CLIENT_TIMEOUT does not count the time that a client waits for us', asyn
   const write = (sink) => sink.write(Buffer.from('a')).then(pause);
   const server = await serveScripted(t, { write }, { clientTimeout: 0.5 });
   server.service.createBundle = () =>
-    pause().then(() => ({ id: 'id', expiresAt: new Date(), warnings: [] }));
+    pause().then(() => ({ id: 'id', filename: 'a.zip', expiresAt: new Date(), warnings: [] }));
   const [archive, bundle] = await Promise.all([server.archive(MANIFEST), server.bundle(MANIFEST)]);
   t.equal(archive.toString(), 'a');
   t.equal(bundle.id, 'id');

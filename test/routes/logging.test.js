@@ -48,7 +48,13 @@ t.test('no key, password, link or signed URL reaches the log or a problem', asyn
   const { id } = await server.bundle(manifestOf(`${origin}/good`));
   const link = `/v1/bundles/${id}`;
   t.equal(await note(server.request(link)), 200);
-  for (const path of [`${link}/more`, `${link}%`, `/v2/${id}`, '/v1/folders/a?password=SECRET']) {
+  for (const ending of ['/more', '%']) t.equal(await note(server.request(link + ending)), 200);
+  for (const path of [
+    `${link}/still/more`,
+    `${link}/entries/9%`,
+    `/v2/${id}`,
+    '/v1/folders/a?password=SECRET',
+  ]) {
     await note(server.request(path));
   }
   await note(server.request(link, { method: 'PUT' }));

@@ -108,7 +108,7 @@ t.test('stopping waits for a bundle that is being made', async (t) => {
   await begun.opened;
   const stopped = server.app.stop();
   t.has(await (await server.request('/readyz')).json(), { code: 'shutting_down' });
-  release.open({ id: 'made', entries: 1, expiresAt: new Date(), warnings: [] });
+  release.open({ id: 'made', filename: 'a.zip', entries: 1, expiresAt: new Date(), warnings: [] });
   t.has(await bundle, { id: 'made', size: null });
   await stopped;
 });

@@ -128,7 +128,7 @@ export class RemoteSources {
       size: head.size,
       mtime: head.mtime,
       version: head.version,
-      versionId: head.versionId,
+      ...(head.versionId !== undefined && { versionId: head.versionId }),
       filename: head.filename?.() || undefined,
     };
   }

@@ -48,7 +48,7 @@ t.test('an upload that goes on inside a file still verifies all of it', async (t
 t.test('a file whose digest was found is copied', needs('bsdtar', 'bagit.py'), async (t) => {
   const rig = await startRig(t, s3);
   await rig.upload(await rig.pin({ format: 'tar', bagit: true, entries: [film, note] }), 'bag.tar');
-  t.equal(rig.callsOf('copy').length, 1);
+  t.equal(rig.callsOf('copy').length, 2, 'both parts of 5 MiB that lie within it');
   t.match(await validateBag(await extracted(t, await rig.get('bag.tar'))), { code: 0 });
 });
 
