@@ -17,11 +17,13 @@ import { requireKey } from './request/keys.js';
 import { readManifest } from './request/manifest.js';
 
 interface ById {
-  Params: { id: string; filename?: string };
+  Params: { id: string; '*'?: string };
 }
 
-/** The name in a link is for its client alone. Some mail programs and chats add a slash. */
-const LINK_ENDINGS = ['', '/', '/:filename', '/:filename/'];
+/** The name in a link is for its client alone. It is a wildcard, since a host limits a parameter's length. */
+const LINK_ENDINGS = ['', '/*'];
+/** Some mail programs and chats add a slash. Whoever means another route must not start a download. */
+const NO_NAME = /\/.|^(?:status|entries)\/?$/;
 
 export async function bundleRoutes(app: FastifyInstance, context: Context): Promise<void> {
   const { admit, proxies, service, settings } = context;
@@ -55,8 +57,9 @@ export async function bundleRoutes(app: FastifyInstance, context: Context): Prom
           answerLinkProblem(reply, problem, settings.errorUrl),
       },
       handler: ({ params }, reply) =>
-        // Whoever means the status must not start a download. An archive's name has an ending.
-        params.filename === 'status' ? reply.callNotFound() : sendBundle(context, reply, params.id),
+        NO_NAME.test(params['*'] ?? '')
+          ? reply.callNotFound()
+          : sendBundle(context, reply, params.id),
     });
   }
 

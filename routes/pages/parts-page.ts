@@ -19,7 +19,11 @@ export interface PartsView {
 export function sendPartsPage(reply: FastifyReply, view: PartsView): FastifyReply {
   const { id, filename, parts, ended, canChoose } = view;
   const count = String(parts.length);
-  const afterId = reply.request.routeOptions.url?.split(':id').at(-1) ?? '';
+  const afterId =
+    reply.request.url
+      .replace(/[?#].*/, '')
+      .split(id)
+      .at(-1) ?? '';
   const up = '../'.repeat(afterId.split('/').length - 1);
   const items = parts.map((part, index) => {
     const title = html`<b>Part ${String(index + 1)} of ${count}</b>`;

@@ -26,9 +26,10 @@ t.test('it describes exactly the routes that there are', async (t) => {
   t.teardown(() => app.stop());
   const routes = [];
   app.fastify.addHook('onRoute', ({ method, url }) => {
-    const path = url.replace(/:(\w+)/g, '{$1}').replace('*', '{path}');
-    // A link also works with a slash at its end.
-    if (path.startsWith('/v1/bundles/{id}') && path.endsWith('/')) return;
+    const path = url
+      .replace(/:(\w+)/g, '{$1}')
+      .replace('{id}/*', '{id}/{filename}')
+      .replace('*', '{path}');
     routes.push(...[method].flat().map((name) => `${name} ${path}`));
   });
   await app.fastify.ready();

@@ -73,6 +73,12 @@ t.test("the host's routes, parsers and handlers stay as they were", async (t) =>
   t.has(await (await host.post('/v1/archives', {})).json(), { code: 'invalid_manifest' });
 });
 
+t.test("a link's name may be longer than the host's parameters", async (t) => {
+  const host = await startHost(t);
+  const { namedUrl } = await host.bundle({ ...MANIFEST, filename: 'long '.repeat(35) });
+  t.strictSame(await textsOf(await bytesOf(await fetch(namedUrl))), { 'a.txt': 'a' });
+});
+
 t.test("the host's hooks guard the routes, and its error handler answers for them", async (t) => {
   const ended = [];
   const prepare = (app) => {
