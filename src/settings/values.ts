@@ -25,7 +25,7 @@ export function list(item: z.ZodType<string>): z.ZodType<string[]> {
   const split = (text: string): string[] => text.split(',').map((part) => part.trim());
   return z.preprocess(
     (value) => (typeof value === 'string' ? split(value).filter(Boolean) : value),
-    z.array(item),
+    z.array(item, { error: 'must be a list, or text with commas' }),
   );
 }
 

@@ -25,7 +25,7 @@ process.chdir(
     'files/a.txt': 'a',
     'files/reports/q1.csv': 'q1',
     'files/reports/deep/notes.txt': 'notes',
-    'files/tmp/draft.csv': 'draft',
+    'files/reports/tmp/draft.csv': 'draft',
   }),
 );
 const origin = await startOrigin(t, { 'a.jpg': 'picture' });
@@ -70,7 +70,7 @@ t.test('the route', needs('bsdtar'), async (t) => {
     t.match(response.headers.get('content-disposition'), 'order.zip');
     answers.push(await unpack(t, await bytesOf(response)));
   }
-  t.equal(Object.keys(answers[1]).length, 3);
+  t.equal(Object.keys(answers[1]).length, 4);
   t.strictSame(answers[1], answers[0]);
 });
 
