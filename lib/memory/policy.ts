@@ -77,7 +77,8 @@ export const RANGES = {
 export const UPLOAD = {
   /** So many even if they have to wait in the spool. */
   minParts: 2,
-  maxParts: 8,
+  /** Six of the usual size are as much as the pool keeps, so that none is allocated twice. */
+  maxParts: 6,
   /** Further parts leave the rest of the memory to downloads. */
   portion: 0.5,
 } as const;
