@@ -87,11 +87,12 @@ export function sendBundle(
   id: string,
   take: Take | undefined = choiceIn(reply.request),
 ): Promise<void> {
+  const token = Token.parse(id);
   const decide = async (
     caller: Caller,
     download: PendingDownload,
   ): Promise<Delivery | undefined> => {
-    const bundle = await context.service.openBundle(id, caller);
+    const bundle = await context.service.openBundle(token ?? id, caller);
     download.setReference(bundle.reference);
     download.setMeter(bundle.meter);
     await bundle.meter.checkLimit();
@@ -100,7 +101,7 @@ export function sendBundle(
     const archive = take ? await takeFrom(bundle, take, reply, context.metrics) : bundle;
     return archive && bundle.meter.measure(await decideDelivery(archive, reply.request, caller));
   };
-  return sendDelivery(context, reply, decide, Token.parse(id)?.key);
+  return sendDelivery(context, reply, decide, token?.key);
 }
 
 /** A value that is unclear is refused, since after a revocation the parts could not be found again. */

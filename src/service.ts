@@ -5,6 +5,7 @@ import { type Bundle, Bundles } from './bundles/bundles.js';
 import type { NewBundle } from './bundles/creation.js';
 import { openStore } from './bundles/stores/open.js';
 import type { BundleStore, WarningListener } from './bundles/stores/store.js';
+import type { Token } from './bundles/token.js';
 import type { Caller } from './capacity/admission.js';
 import { checkSpool } from './capacity/spool-check.js';
 import { Exports } from './exports/exports.js';
@@ -58,7 +59,7 @@ export class Service {
     return readsFiles ? measurements.hold(lane, caller.signal, create) : create();
   }
 
-  openBundle(id: string, caller: Caller): Promise<Bundle> {
+  openBundle(id: string | Token, caller: Caller): Promise<Bundle> {
     return this.bundles.open(id, caller);
   }
 

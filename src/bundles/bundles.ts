@@ -55,8 +55,8 @@ export class Bundles {
     return createBundle({ archiver: this.#archiver, store: this.#store, manifest, caller });
   }
 
-  async open(id: string, caller: Caller): Promise<Bundle> {
-    const token = parse(id);
+  async open(id: string | Token, caller: Caller): Promise<Bundle> {
+    const token = id instanceof Token ? id : parse(id);
     const open = await this.opener.open(token, caller);
     const { record, archive } = open;
     // A part does not name its link, but a link and all its parts were made in the same millisecond.
