@@ -1,5 +1,5 @@
 import { isAscii } from 'node:buffer';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Problem } from '../base/problem.js';
 import type { Caller } from '../capacity/admission.js';
 import { PRICE, textBytes } from '../capacity/prices.js';
@@ -10,9 +10,10 @@ const MAX_DEPTH = 16;
 /** No object, and no list but `entries`, has a reason to be longer than this. */
 const MAX_ITEMS = 10_000;
 const MAX_FIELD_NAME = 16;
-/** Each pass over a longer text blocks noticeably, so others get a break in which to be answered. */
-const LONG_BYTES = 8 * 1024 * 1024;
-const BREAK_MS = 10;
+/** So many values take a few milliseconds to scan, after which other requests get a turn. */
+const VALUES_PER_TURN = 20_000;
+/** What the offset of one entry takes of the heap. */
+const BOUND_BYTES = 8;
 
 const SCALAR = /true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
@@ -21,7 +22,7 @@ const ORDINARY_TEXT = /[ !#-[\]-\uffff]*/y;
 /** The JSON value in a manifest's bytes, which are UTF-8 or UTF-16, with or without a mark. */
 export function decodeManifest(bytes: Uint8Array, maxEntries: number = Infinity): unknown {
   const text = decodeText(bytes);
-  scan(text, maxEntries);
+  for (const _ of scan(text, maxEntries));
   return JSON.parse(text);
 }
 
@@ -34,17 +35,20 @@ export async function decodeLazily(
   maxEntries: number,
   { lease, signal }: Caller,
 ): Promise<{ document: unknown; price: number }> {
-  await lease?.reserve(isAscii(bytes) ? bytes.length : 2 * bytes.length, signal);
+  // An entry takes at least a character and a comma.
+  const mostEntries = Math.min(Math.ceil(bytes.length / 2), Math.max(maxEntries, MAX_ITEMS));
+  const textPrice = isAscii(bytes) ? bytes.length : 2 * bytes.length;
+  await lease?.reserve(textPrice + BOUND_BYTES * mostEntries, signal);
   const text = decodeText(bytes);
-  if (bytes.length > LONG_BYTES) await sleep(BREAK_MS);
-  let { bounds, price } = scan(text, maxEntries);
-  if (lease && !lease.tryGrow(price)) {
-    // The bounds can take several times the text, and nothing has paid for them during the wait.
-    bounds.length = 0;
-    await lease.reserve(price, signal);
-    bounds = scan(text, maxEntries).bounds;
+  const scanning = scan(text, maxEntries);
+  let step = scanning.next();
+  for (; !step.done; step = scanning.next()) {
+    await nextTurn();
+    signal.throwIfAborted();
   }
-  if (bytes.length > LONG_BYTES) await sleep(BREAK_MS);
+  const { bounds, price } = step.value;
+  lease?.shrinkTo(lease.held - BOUND_BYTES * Math.max(mostEntries - bounds.length, 0));
+  await lease?.reserve(price, signal);
   if (bounds.length === 0) return { document: JSON.parse(text), price };
   const rest = JSON.parse(`${text.slice(0, bounds[0])}[${text.slice(bounds.at(-1))}`);
   const entries = new LazyList(text, bounds);
@@ -96,12 +100,24 @@ function detectEncoding([first, second]: Uint8Array): string {
 /** What a JSON value is to a manifest. */
 type Role = 'manifest' | 'entries' | 'entry' | 'field' | 'otherValue';
 
+/** A list or an object whose end has not been reached yet. */
+interface Container {
+  closer: string;
+  role: Role;
+  isEntries: boolean;
+  items: number;
+}
+
 /**
  * Throws a Problem where `text` is not JSON, or is too deep or too long. Unlike `JSON.parse`, it
  * builds nothing, always says where, and never quotes the text, which may hold a password. Returns
- * the bounds of the entries, if they are a list with any items, and the price of the manifest.
+ * the bounds of the entries, if they are a list with any items, and the price of the manifest. It yields
+ * wherever a long scan may pause.
  */
-function scan(text: string, maxEntries: number): { bounds: number[]; price: number } {
+function* scan(
+  text: string,
+  maxEntries: number,
+): Generator<void, { bounds: number[]; price: number }> {
   // One escape can make a whole string take two bytes a character.
   const bytesPerCharacter = text.includes('\\u') || textBytes(text) > text.length ? 2 : 1;
   const bounds: number[] = [];
@@ -109,37 +125,54 @@ function scan(text: string, maxEntries: number): { bounds: number[]; price: numb
   let price = 0;
   let at = 0;
   if (!/\S/.test(text)) throw new Problem('invalid_manifest', 'the manifest is empty');
-  value(0, peek() === '[' ? 'entries' : 'manifest');
+  const open: Container[] = [];
+  begin(peek() === '[' ? 'entries' : 'manifest');
+  for (let values = 1; open.length > 0; values++) {
+    goOnIn(open[open.length - 1] as Container);
+    if (values % VALUES_PER_TURN === 0) yield;
+  }
   if (peek() !== undefined) throw fault('expected nothing after the manifest');
   return { bounds, price };
 
-  function value(depth: number, role: Role): void {
+  /** Scans a value, or if that is a list or an object, opens it. */
+  function begin(role: Role): void {
     const next = peek();
     price += role === 'entry' || role === 'field' ? PRICE[role] : PRICE.otherValue;
     if (next === '"') price += bytesPerCharacter * string();
-    else if (next === '{' || next === '[') container(next === '{' ? '}' : ']', depth + 1, role);
+    else if (next === '{' || next === '[') enter(next === '{' ? '}' : ']', role);
     else if (!skip(SCALAR)) throw fault('expected a value');
   }
 
-  function container(closer: string, depth: number, role: Role): void {
-    if (depth > MAX_DEPTH) throw fault(`it nests deeper than ${MAX_DEPTH} levels`);
+  function enter(closer: string, role: Role): void {
+    if (open.length >= MAX_DEPTH) throw fault(`it nests deeper than ${MAX_DEPTH} levels`);
     const isEntries = role === 'entries' && closer === ']';
     const opening = at++;
     if (take(closer)) return;
     if (isEntries) bounds.push(opening);
-    let items = 0;
-    do {
-      if (peek() === closer) throw fault(`remove the comma before "${closer}"`);
-      if (++items > MAX_ITEMS && closer === '}') throw fault('an object has too many fields');
-      if (items > MAX_ITEMS && items > maxEntries) throw tooManyEntries(maxEntries);
-      if (closer === '}') field(depth, role);
-      else value(depth, isEntries ? 'entry' : 'otherValue');
-      if (isEntries && peek()) bounds.push(at);
-    } while (take(','));
-    if (!take(closer)) throw fault(`expected "," or "${closer}"`);
+    open.push({ closer, role, isEntries, items: 0 });
   }
 
-  function field(depth: number, owner: Role): void {
+  /** Begins the next item, or closes the container. */
+  function goOnIn(container: Container): void {
+    const { closer, role, isEntries } = container;
+    if (container.items > 0) {
+      if (isEntries && peek()) bounds.push(at);
+      if (take(closer)) {
+        open.pop();
+        return;
+      }
+      if (!take(',')) throw fault(`expected "," or "${closer}"`);
+      if (peek() === closer) throw fault(`remove the comma before "${closer}"`);
+    }
+    const items = ++container.items;
+    if (items > MAX_ITEMS && closer === '}') throw fault('an object has too many fields');
+    if (items > MAX_ITEMS && items > maxEntries) throw tooManyEntries(maxEntries);
+    if (closer === '}') begin(fieldName(role));
+    else begin(isEntries ? 'entry' : 'otherValue');
+  }
+
+  /** Returns the role of the field's value. */
+  function fieldName(owner: Role): Role {
     if (peek() !== '"') throw fault('expected the name of a field, in double quotes');
     const length = string();
     const isEntries = owner === 'manifest' && JSON.parse(text.slice(at - length, at)) === 'entries';
@@ -149,7 +182,7 @@ function scan(text: string, maxEntries: number): { bounds: number[]; price: numb
     if (!take(':')) throw fault('expected ":"');
     // An entry's fields have names that all entries share, or else the entry is refused.
     if (owner !== 'entry' || length > MAX_FIELD_NAME) price += bytesPerCharacter * length;
-    value(depth, isEntries ? 'entries' : owner === 'entry' ? 'field' : 'otherValue');
+    return isEntries ? 'entries' : owner === 'entry' ? 'field' : 'otherValue';
   }
 
   /** Returns its length, with its quotes. */

@@ -68,3 +68,10 @@ t.test('decoding entry by entry gives just what JSON.parse does', async (t) => {
 t.test('a second list of entries does not silently replace the first', async (t) => {
   t.throws(() => decode('{"entries": ["a"], "entries": ["b"]}'), /"entries" is there twice/);
 });
+
+t.test('a long scan lets others in, and so can be cancelled', async (t) => {
+  const controller = new AbortController();
+  const bytes = Buffer.from(JSON.stringify(Array(100_000).fill('a')));
+  setImmediate(() => controller.abort(new Error('the client has left')));
+  await t.rejects(decodeLazily(bytes, Infinity, controller), /the client has left/);
+});

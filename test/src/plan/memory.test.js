@@ -88,7 +88,8 @@ t.test('JSON of any shape takes no more than the lease has paid for it', async (
   };
   for (const [kind, shape] of Object.entries(shapes)) {
     const lease = quotaOf(2 ** 30).lease();
-    const kept = [await decodeLazily(bytesOf({ tar: many(shape) }), COUNT, { lease })];
+    const { signal } = new AbortController();
+    const kept = [await decodeLazily(bytesOf({ tar: many(shape) }), COUNT, { lease, signal })];
     const withJson = heapUsed();
     kept.pop();
     await new Promise(setImmediate);
