@@ -8,7 +8,7 @@ import type { Scope } from '../rig/scope.js';
 import { exchange } from './exchange.js';
 import { BUFFER_LIMIT, makeStock, type Stock, treeOf } from './stock.js';
 
-const COLLECT = fileURLToPath(new URL('collect-on-signal.js', import.meta.url));
+const COLLECT = fileURLToPath(new URL('collect-garbage.js', import.meta.url));
 
 export type Server = Awaited<ReturnType<typeof spawnServer>> & {
   name: string;
