@@ -58,6 +58,8 @@ export const READ_AHEAD = {
   firstGuess: 2 * MIB,
   /** A large local file holds little while it waits, but it keeps a descriptor and threads busy. */
   localWeight: 4 * MIB,
+  /** What each file of a batch weighs beyond its bytes, which bounds how many are on the heap at once. */
+  fileWeight: 12 * KIB,
   /** Enough deflated output to keep the threads busy from one local file to the next. */
   localHeadStart: MIB,
 } as const;

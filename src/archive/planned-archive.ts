@@ -4,7 +4,7 @@ import { CACHE } from '../../lib/memory/policy.js';
 import { asProblem } from '../base/source-faults.js';
 import type { Caller } from '../capacity/admission.js';
 import type { Lease } from '../capacity/quota.js';
-import { NO_LINK } from '../capacity/shares.js';
+import { type HeldBytes, NO_LINK } from '../capacity/shares.js';
 import { pendingLists, withLists } from '../plan/checksums/lists.js';
 import { checkArchiveSize } from '../plan/limits.js';
 import { type Plan, type PlanFormat, storagesOf } from '../plan/plan.js';
@@ -98,7 +98,7 @@ export class PlannedArchive implements Archive {
   readonly #isKeptWhole: boolean;
   /** The signals of the requests that have checked every local file. */
   readonly #checked = new WeakSet<AbortSignal>();
-  #downloadBytes: number | undefined;
+  #downloadBytes: HeldBytes | undefined;
 
   constructor(
     plan: Plan,

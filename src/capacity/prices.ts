@@ -13,6 +13,8 @@ export const PRICE = {
   listLine: 250,
   /** An object, a number or a string in a plan. */
   planValue: 20,
+  /** A small file that a download is reading ahead. */
+  fileAhead: 160,
   /** A name in one of the tables by which duplicates are found. */
   name: 64,
   /** A folder in such a table. */

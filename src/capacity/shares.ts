@@ -10,10 +10,16 @@ const LOOK_AGAIN_MS = 100;
 /** The share of the downloads that are of no link, and of no archive with an ETag. */
 export const NO_LINK = '';
 
+/** What a download holds outside the heap, and on it. */
+export interface HeldBytes {
+  memory: number;
+  heap: number;
+}
+
 interface PlaceOptions {
   shares: Shares;
   heap: Quota;
-  /** What a byte of memory costs of the heap's quota. */
+  /** What a byte of memory costs of the heap's quota. At 0, downloads pay nothing. */
   memoryRate: number;
   controller: AbortController;
 }
@@ -60,9 +66,10 @@ export class Place {
   }
 
   /** Pays for the memory that the download cannot do without. Rejects with `busy`. */
-  async payFor(bytes: number): Promise<void> {
+  async payFor({ memory, heap }: HeldBytes): Promise<void> {
     const { memoryRate, controller } = this.#options;
-    const due = Math.ceil(bytes * memoryRate) - this.#memory.held;
+    if (memoryRate === 0) return;
+    const due = Math.ceil(memory * memoryRate) + heap - this.#memory.held;
     if (due > 0) await this.#memory.reserve(due, controller.signal);
   }
 

@@ -127,3 +127,23 @@ t.test('so does a log whose pipe is blocked', async (t) => {
   await assertOutlivesItsLog(t, server);
   server.child.stdout.destroy();
 });
+
+t.test('what a crowd reads ahead of many small files fits in the heap', async (t) => {
+  const root = tempFolder(t, { a: 'a' });
+  const server = await spawnServer(t, { ZIPSPOUT_ROOT: root, ...SMALL_HEAP });
+  const { url } = await server.bundle(JSON.parse(listed(12_000)));
+  const requests = Array.from({ length: 200 }, () => get(url, { agent: false }));
+  const statuses = await Promise.all(
+    requests.map(async (outgoing) => {
+      const [response] = await once(outgoing, 'response');
+      return response.on('error', () => {}).statusCode;
+    }),
+  );
+  t.ok(statuses.filter((status) => status === 200).length >= 50);
+  t.strictSame(
+    statuses.filter((status) => status !== 200 && status !== 503),
+    [],
+  );
+  t.equal((await server.request('/healthz')).status, 200);
+  for (const outgoing of requests) outgoing.on('error', () => {}).destroy();
+});

@@ -65,17 +65,20 @@ function isSmallFile({ location, size = Infinity }: PlanEntry): boolean {
 
 function batchFrom(reading: Reading, queue: EntryQueue, first: number): Task<TaskResults> {
   const isOnlySummed = !queue.wantsData(first);
-  let weight = deflateBound(reading.entryAt(first).size ?? 0);
+  let bytes = deflateBound(reading.entryAt(first).size ?? 0);
   let count = 1;
   const indexes = queue.takeWhile(first, (entry, index) => {
     if (!isSmallFile(entry) || queue.wantsData(index) === isOnlySummed) return false;
     const more = deflateBound(entry.size ?? 0);
-    if (weight + more > BATCH.maxBytes || ++count > BATCH.maxFiles) return false;
-    weight += more;
+    if (bytes + more > BATCH.maxBytes || ++count > BATCH.maxFiles) return false;
+    bytes += more;
     return true;
   });
   const read = isOnlySummed ? sumSmallFiles : readSmallFiles;
-  return { weight, start: () => read(reading, indexes, weight) };
+  return {
+    weight: bytes + indexes.length * READ_AHEAD.fileWeight,
+    start: () => read(reading, indexes, bytes),
+  };
 }
 
 /** Members that lie close together in one zip are read as one range of it. */
