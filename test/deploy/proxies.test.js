@@ -117,7 +117,9 @@ for (const [name, proxy] of Object.entries(PROXIES)) {
     await replicas[0].app.stop();
     for (const _ of replicas) t.strictSame(await download(), { 'a.txt': 'a' }, 'one is enough');
     await replicas[1].app.stop();
-    t.ok((await fetch(url)).status >= 502);
+    // On a kept connection, HAProxy may just close, which tells the client to ask again.
+    const curl = ['-s', '--noproxy', '*', '-o', '/dev/null', '-w', '%{http_code}', url];
+    t.ok(Number((await run('curl', curl)).stdout) >= 502);
 
     const log = await front.finalLog();
     t.match(log, /\b50[23]\b/, 'the failure is logged');
