@@ -80,11 +80,13 @@ t.test('with few descriptors, each client is served or told to retry', needs('sh
   const root = tempFolder(t, { 'a.jpg': Buffer.alloc(16e6), 'b.jpg': 'b' });
   const server = await spawnServer(t, { ZIPSPOUT_ROOT: root }, COMMAND, 'ulimit -n 256');
   const url = `${server.url}/v1/folders/?format=tar&onMissing=skip`;
-  const responses = await times(140, async () => {
+  const ask = async () => {
     const outgoing = get(url, { agent: false });
     t.teardown(() => outgoing.destroy());
     return (await once(outgoing, 'response'))[0];
-  });
+  };
+  // Were all to connect before the first is read, their sockets alone would leave room for eight.
+  const responses = [...(await times(25, ask)), ...(await times(115, ask))];
   const served = responses.filter(({ statusCode }) => statusCode === 200);
   const refused = responses.filter(({ statusCode }) => statusCode !== 200);
   t.ok(served.length >= 20 && refused.length > 0, `${served.length} are served`);
