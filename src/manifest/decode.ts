@@ -12,8 +12,7 @@ const MAX_ITEMS = 10_000;
 const MAX_FIELD_NAME = 16;
 /** So many values take a few milliseconds to scan, after which other requests get a turn. */
 const VALUES_PER_TURN = 20_000;
-/** What the offset of one entry takes of the heap. */
-const BOUND_BYTES = 8;
+const BOUND_BYTES = Uint32Array.BYTES_PER_ELEMENT;
 
 const SCALAR = /true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const ESCAPE = /\\(?:["\\/bfnrt]|u[\da-fA-F]{4})/y;
@@ -35,8 +34,7 @@ export async function decodeLazily(
   maxEntries: number,
   { lease, signal }: Caller,
 ): Promise<{ document: unknown; price: number }> {
-  // An entry takes at least a character and a comma.
-  const mostEntries = Math.min(Math.ceil(bytes.length / 2), Math.max(maxEntries, MAX_ITEMS));
+  const mostEntries = mostEntriesIn(bytes.length, maxEntries);
   const textPrice = isAscii(bytes) ? bytes.length : 2 * bytes.length;
   await lease?.reserve(textPrice + BOUND_BYTES * mostEntries, signal);
   const text = decodeText(bytes);
@@ -62,10 +60,10 @@ export async function decodeLazily(
 export class LazyList {
   readonly length: number;
   readonly #text: string;
-  readonly #bounds: number[];
+  readonly #bounds: Uint32Array;
 
   /** `bounds` are the offsets in `text` of the list's brackets and commas. */
-  constructor(text: string, bounds: number[]) {
+  constructor(text: string, bounds: Uint32Array) {
     this.length = bounds.length - 1;
     this.#text = text;
     this.#bounds = bounds;
@@ -74,6 +72,11 @@ export class LazyList {
   at(index: number): unknown {
     return JSON.parse(this.#text.slice((this.#bounds[index] ?? 0) + 1, this.#bounds[index + 1]));
   }
+}
+
+/** An entry takes at least a character and a comma. */
+function mostEntriesIn(length: number, maxEntries: number): number {
+  return Math.min(Math.ceil(length / 2), Math.max(maxEntries, MAX_ITEMS));
 }
 
 export function isList(value: unknown): value is unknown[] | LazyList {
@@ -117,10 +120,11 @@ interface Container {
 function* scan(
   text: string,
   maxEntries: number,
-): Generator<void, { bounds: number[]; price: number }> {
+): Generator<void, { bounds: Uint32Array; price: number }> {
   // One escape can make a whole string take two bytes a character.
   const bytesPerCharacter = text.includes('\\u') || textBytes(text) > text.length ? 2 : 1;
-  const bounds: number[] = [];
+  const bounds = new Uint32Array(mostEntriesIn(text.length, maxEntries) + 1);
+  let boundCount = 0;
   let hasEntries = false;
   let price = 0;
   let at = 0;
@@ -132,7 +136,7 @@ function* scan(
     if (values % VALUES_PER_TURN === 0) yield;
   }
   if (peek() !== undefined) throw fault('expected nothing after the manifest');
-  return { bounds, price };
+  return { bounds: bounds.slice(0, boundCount), price };
 
   /** Scans a value, or if that is a list or an object, opens it. */
   function begin(role: Role): void {
@@ -148,7 +152,7 @@ function* scan(
     const isEntries = role === 'entries' && closer === ']';
     const opening = at++;
     if (take(closer)) return;
-    if (isEntries) bounds.push(opening);
+    if (isEntries) bounds[boundCount++] = opening;
     open.push({ closer, role, isEntries, items: 0 });
   }
 
@@ -156,7 +160,7 @@ function* scan(
   function goOnIn(container: Container): void {
     const { closer, role, isEntries } = container;
     if (container.items > 0) {
-      if (isEntries && peek()) bounds.push(at);
+      if (isEntries && peek()) bounds[boundCount++] = at;
       if (take(closer)) {
         open.pop();
         return;
