@@ -24,6 +24,7 @@ export function deferContinue(server: Server): void {
 export function countConnections(server: Server, capacity: Capacity, metrics: Metrics): void {
   const { descriptors, machine } = capacity;
   const ceiling = descriptors.limit + (machine.descriptors - descriptors.limit) * OVERDRAFT;
+  const closeKeptAlive = watchKeptAlive(server);
   let sweptAt = -Infinity;
   server.on('connection', (socket: Socket) => {
     socket.once('close', descriptors.count(1));
@@ -34,14 +35,38 @@ export function countConnections(server: Server, capacity: Capacity, metrics: Me
     // Connections that are only kept alive give way to those who want something.
     if (descriptors.used < descriptors.limit || performance.now() - sweptAt < SWEEP_MS) return;
     sweptAt = performance.now();
-    server.closeIdleConnections();
+    closeKeptAlive();
   });
+}
+
+/**
+ * Gives the function that closes the connections on which nothing has come since their last response.
+ * Node 26's `closeIdleConnections` would also close those whose first request has yet to be read.
+ */
+function watchKeptAlive(server: Server): () => void {
+  const bytesReadAtRest = new Map<Socket, number>();
+  server.on('connection', (socket: Socket) => {
+    socket.once('close', () => bytesReadAtRest.delete(socket));
+  });
+  server.on('request', ({ socket }, response) => {
+    response.once('finish', () => {
+      if (!socket.destroyed) bytesReadAtRest.set(socket, socket.bytesRead);
+    });
+  });
+  return () => {
+    for (const [socket, bytesRead] of bytesReadAtRest) {
+      if (socket.bytesRead === bytesRead && !responseOn(socket)) socket.destroy();
+    }
+  };
+}
+
+function responseOn(socket: Socket): ServerResponse | null | undefined {
+  return (socket as { _httpMessage?: ServerResponse | null })._httpMessage;
 }
 
 /** Answers what is not HTTP, unless the answer would land inside a response that is under way. */
 export function refuseMalformed(error: Error, socket: Socket): void {
-  const current = (socket as { _httpMessage?: ServerResponse | null })._httpMessage;
-  if (!socket.writable || current?.headersSent) {
+  if (!socket.writable || responseOn(socket)?.headersSent) {
     resetConnection(socket);
     return;
   }

@@ -149,3 +149,14 @@ t.test('what a crowd reads ahead of many small files fits in the heap', async (t
   t.equal((await server.request('/healthz')).status, 200);
   for (const outgoing of requests) outgoing.on('error', () => {}).destroy();
 });
+
+t.test('connections that are only kept alive give up their descriptors', needs('sh'), async (t) => {
+  const server = await spawnServer(t, {}, COMMAND, 'ulimit -n 160');
+  const first = rawClient(t, server.url, rawRequest('GET /healthz HTTP/1.1'));
+  await once(first.socket, 'data');
+  for (let count = 0; count < 100; count++) {
+    await once(rawClient(t, server.url, rawRequest('GET /healthz HTTP/1.1')).socket, 'data');
+  }
+  await until('the first is closed', () => first.socket.destroyed, 5);
+  t.equal((await server.post('/v1/archives', MANIFEST)).status, 200);
+});
